@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from benchmarks.process import BenchmarkError
-from difuser._graph import Graph, GraphOptions
-from difuser._load import load_graph
+from difuser._clean.graph import Graph
+from difuser._read.load import load_graph
+from difuser._request.reading import GraphOptions
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.process import BenchmarkError
-from difuser._write import atomic
+from difuser._report.files import atomic
 
 PAPER: dict[str, Any] = tomllib.loads(
     (Path(__file__).parents[1] / "data" / "paper.toml").read_text(encoding="utf-8")

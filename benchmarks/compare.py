@@ -29,7 +29,7 @@ from benchmarks.standings import (
     to_json,
 )
 from difuser._extras import require
-from difuser._write import atomic
+from difuser._report.files import atomic
 from difuser_kernels.host import free_bytes
 
 _SHORT_SECONDS = 1

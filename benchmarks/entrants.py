@@ -12,8 +12,8 @@ from pyarrow import csv
 
 from benchmarks.cases import Case
 from benchmarks.process import Limits, Outcome, difuser_command, run
+from difuser._clean.graph import Graph
 from difuser._extras import require
-from difuser._graph import Graph
 from difuser_kernels.edges import CERTAIN, Edges
 
 _DECLINED = 3  # the exit status of a peer that does not handle a kind of graph

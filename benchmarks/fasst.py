@@ -11,8 +11,8 @@ import numpy as np
 from benchmarks.catalogue import PAPER
 from benchmarks.generate import power_law
 from benchmarks.report import command_parser, positive, print_table, run_command
-from difuser._graph import GraphOptions
-from difuser._load import load_graph
+from difuser._read.load import load_graph
+from difuser._request.reading import GraphOptions
 from difuser_kernels.edges import EdgeList
 from difuser_kernels.hashing import derive_key, murmur3
 from difuser_kernels.samples import Samples, Sampling

@@ -12,7 +12,7 @@ import pyarrow as pa
 from pyarrow import csv, parquet
 
 from benchmarks.report import command_parser, run_command
-from difuser._write import atomic
+from difuser._report.files import atomic
 from difuser_kernels.hashing import derive_key
 
 _EXPONENT = 2.5  # the share of vertices with degree d falls as d ** -_EXPONENT

@@ -15,8 +15,8 @@ _EDGES_PER_VERTEX = 14  # as in LiveJournal
 _TIMED = """
 import sys, time
 import pyarrow.csv, pyarrow.parquet
-from difuser._graph import GraphOptions
-from difuser._load import load_graph
+from difuser._request.reading import GraphOptions
+from difuser._read.load import load_graph
 reader, path, probability = sys.argv[1:]
 start = time.perf_counter()
 if reader == "difuser":

@@ -23,6 +23,11 @@ LANES = 64
 Sampling = Literal["independent", "fasst", "naive"]
 
 
+def blocks_for(samples: int) -> int:
+    """The blocks that hold this many samples."""
+    return -(-samples // LANES)
+
+
 @dataclass(frozen=True)
 class Samples:
     """A set of samples, defined by a 64-bit key."""
@@ -33,7 +38,7 @@ class Samples:
 
     @property
     def blocks(self) -> int:
-        return -(-self.count // LANES)
+        return blocks_for(self.count)
 
     @property
     def uses_xor(self) -> bool:

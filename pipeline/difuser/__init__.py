@@ -6,8 +6,8 @@
 from importlib import import_module
 
 from difuser._errors import DifuserError, InputError, ResourceError
+from difuser._version import __version__ as __version__
 
-__version__ = "0.1.0"
 __all__ = ["DifuserError", "InputError", "ResourceError", "Result", "evaluate", "maximize"]
 
 # These wait for their first use, so that `difuser --help` imports neither NumPy nor pandas.

@@ -1,16 +1,30 @@
 """The two functions that Python users call."""
 
+import inspect
 import logging
+from collections.abc import Callable
 from os import PathLike
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
-from difuser._graph import GraphOptions
 from difuser._jobs import run_evaluation, run_selection
 from difuser._progress import Progress
-from difuser._request import Constraints, checked_cluster, checked_switch, make_request
+from difuser._request.meanings import MEANINGS
+from difuser._request.reading import GraphOptions
+from difuser._request.request import Constraints, checked_cluster, checked_switch, make_request
 from difuser._result import Result
 
+F = TypeVar("F", bound=Callable[..., Any])
 
+
+def _documented(function: F) -> F:
+    """List the meanings of a function's settings in its docstring, in place of `{settings}`."""
+    names = [name for name in inspect.signature(function).parameters if name in MEANINGS]
+    lines = "\n    ".join(f"{name}: {MEANINGS[name]}." for name in names)
+    function.__doc__ = inspect.cleandoc(function.__doc__ or "").replace("{settings}", lines)
+    return function
+
+
+@_documented
 def maximize(
     graph: Any,
     k: int | None = None,
@@ -57,36 +71,14 @@ def maximize(
     """Choose the seeds that spread furthest, and measure their spread.
 
     Each keyword is a flag of `difuser run`. None means: work it out from the input or the machine.
+    Where the command takes a file of labels, a path, a collection or an earlier `Result` will do.
+    Where it takes labels with numbers, a path, a mapping or a series will.
 
     Args:
         graph: A path; a pandas, Polars, Arrow, cuDF or Dask table of edges; a NumPy array or SciPy
             sparse matrix; or a NetworkX, igraph or cuGraph graph.
-        k: How many seeds to choose: 50, unless a budget takes its place.
-        probability: A number, "wc", "uniform:0,0.1", "normal:0.05,0.025", "trivalency",
-            "column:NAME" or "share:NAME". By default the graph's own column, or else "wc".
-        undirected: Whether each row is an edge in both directions.
-        model: Independent cascade or linear threshold.
-        candidates, exclude: The only vertices that may be picked, and those that may not.
-        existing: Seeds that are already engaged. This and the two above are labels, a path, or
-            an earlier `Result`.
-        values: What each vertex is worth; unlisted ones 0. A mapping, a series or a path.
-        costs, budget: What each vertex costs, in the form of `values`, and the most to spend.
-        compare: Whether to measure the top-degree, PageRank and random choices too.
-        method: "refined", or the published algorithm.
-        samples, sampling: How many samples the seeds are chosen on, and how they are drawn.
-        estimator, rebuild_threshold: For `method="paper"`: "arithmetic" and 0.01 by default.
-        simulations: How many simulations measure the spread. By default, enough for a 0.5% error.
-        random_seed: Any integer. The same one gives the same seeds on any hardware.
-        backend, threads, devices: CPU or CUDA kernels; CPU threads; GPUs, as in "0,2".
-        workers, scheduler, client: One of: the size of a local Dask cluster to start, the address
-            or scheduler file of an existing one, or a `distributed.Client`.
-        protocol, dask_config, timeout: How workers talk; a Dask configuration file; and the
-            seconds to wait for a scheduler or a worker.
-        repeats: Whether parallel edges "merge" into a stronger one, or count "once".
-        counts: A column that counts interactions, each with the given probability.
-        source, target: The columns of the endpoints, by name or 1-based position.
-        format, delimiter, decimal, comments, header, skip_rows, encoding, sheet: How to read a
-            file, where a guess is wrong.
+        client: A `distributed.Client`, in place of `workers` or `scheduler`.
+        {settings}
 
     Raises:
         InputError: The graph, a side file or a setting is wrong.
@@ -127,6 +119,7 @@ def maximize(
     return run_selection(request, checked_switch("compare", compare), _LoggedNotes())
 
 
+@_documented
 def evaluate(
     graph: Any,
     seeds: Any,
@@ -167,8 +160,9 @@ def evaluate(
         seeds: Labels, a `Result`, or the path of a list of labels or of an output of `difuser run`.
         per_vertex: Whether to fill `Result.per_vertex` with each vertex's probability of being
             reached.
+        {settings}
 
-    The other arguments and the errors are those of `maximize`.
+    `graph`, `client` and the errors are those of `maximize`.
     """
     request = make_request(
         graph,

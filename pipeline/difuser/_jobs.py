@@ -1,5 +1,6 @@
 """The pipeline from end to end: load the graph, select seeds, evaluate them, report."""
 
+import os
 import time
 from contextlib import AbstractContextManager
 from dataclasses import replace
@@ -8,25 +9,32 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from difuser._baselines import choose_baselines, total_cost
-from difuser._campaign import Campaign
-from difuser._cluster_options import ClusterOptions
-from difuser._constraints import (
+from difuser._campaign.campaign import Campaign
+from difuser._campaign.constraints import (
     check_enough_candidates,
     make_campaign,
     read_listing,
     read_listings,
     source_name,
 )
-from difuser._engine import Engine
+from difuser._campaign.money import total_cost
+from difuser._clean.graph import GraphSummary
+from difuser._clean.labels import look_alikes
+from difuser._clean.merge import interactions, merge
+from difuser._clean.parts import Part
+from difuser._engine.protocol import Engine
 from difuser._errors import InputError
-from difuser._evaluation import measure
-from difuser._graph import GraphSummary
+from difuser._evaluate.baselines import choose_baselines
+from difuser._evaluate.measuring import measure
 from difuser._labels import plain, some_of
-from difuser._load import load_graph
 from difuser._placement import open_engine
 from difuser._progress import Progress
-from difuser._request import Request
+from difuser._read.load import load_graph, load_rows
+from difuser._read.sources import open_source
+from difuser._report.files import atomic, check_output, is_storable
+from difuser._request.cluster import ClusterOptions
+from difuser._request.reading import GraphOptions
+from difuser._request.request import Request
 from difuser._result import Result, frame_for_user
 from difuser._select import Selection, select
 
@@ -77,6 +85,31 @@ def summarise(request: Request, progress: Progress) -> GraphSummary:
         return load_graph(request.graph, request.options, request.settings.random_seed).summary
     with _open(request, progress) as engine:
         return engine.summary
+
+
+def run_preparation(
+    source: Any, options: GraphOptions, random_seed: int, path: str | os.PathLike
+) -> GraphSummary:
+    """Clean a graph and write it to `path`."""
+    from difuser._report.prepared import write_prepared  # Other jobs need no Parquet writer.
+
+    check_output(path, (".parquet",))
+    plan = open_source(source, options)
+    labels, part, tally = load_rows(plan)
+    if not is_storable(labels):
+        raise InputError(
+            f"{plan.name}: its labels do not share a type that Parquet can hold.\n"
+            "Make them all integers or all text."
+        )
+    edges, merged = merge(part, plan.probability, tally, random_seed)
+    if plan.columns.meaning != "count":
+        part = Part(part.keys)
+    counts = interactions(part, plan.probability.once, tally)
+    del part
+    summary = plan.summarize(len(labels), tally + merged, look_alikes(labels))
+    with atomic(path) as temporary:
+        write_prepared(temporary, labels, edges, counts, summary)
+    return summary
 
 
 def _open(request: Request, progress: Progress) -> AbstractContextManager[Engine]:

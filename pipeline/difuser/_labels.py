@@ -1,10 +1,14 @@
 """Hand the users' labels back: as plain Python objects, as JSON, and as text that stays text."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 _NAMED_AT_MOST = 5
+# A spreadsheet runs a cell that starts so, unless an apostrophe comes first. Text that already has
+# apostrophes there gets one more, so that reading can always take one off.
+_FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
 
 
 def plain(labels: Iterable[Any]) -> list[Any]:
@@ -34,3 +38,15 @@ def some_of(labels: Sequence[Any]) -> str:
     named = ", ".join(map(repr, plain(labels[:_NAMED_AT_MOST])))
     more = len(labels) - _NAMED_AT_MOST
     return f"{named} and {more:,} more" if more > 0 else named
+
+
+def escape(value: object) -> object:
+    """A cell that a spreadsheet will not run as a formula."""
+    if isinstance(value, int | float):
+        return value
+    return f"'{value}" if _FORMULA.match(str(value)) else str(value)
+
+
+def unescape(cell: str) -> str:
+    """Take off the apostrophe that keeps a label from being run as a formula."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell

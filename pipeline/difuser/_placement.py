@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from difuser._backends import choose_backend
-from difuser._cluster_options import ClusterOptions
-from difuser._embedded import EmbeddedEngine
-from difuser._engine import Engine
-from difuser._graph import GraphOptions
-from difuser._load import load_graph
+from difuser._engine.backends import choose_backend
+from difuser._engine.embedded import EmbeddedEngine
+from difuser._engine.protocol import Engine
 from difuser._progress import Progress
-from difuser._settings import Settings
+from difuser._read.load import load_graph
+from difuser._request.cluster import ClusterOptions
+from difuser._request.reading import GraphOptions
+from difuser._request.settings import Settings
 
 _DASK_PACKAGES = {"dask", "dask_expr", "dask_cudf"}
 _COMPILING = "Compiling the kernels for this machine. Later runs reuse them."

@@ -1,15 +1,16 @@
 """What `maximize` and `evaluate` return."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from difuser import __version__
 from difuser._labels import strict_json
-from difuser._report import as_html, as_text
+from difuser._report.findings import Findings
+from difuser._report.tables import as_html, as_text
+from difuser._version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +20,7 @@ _ROWS_SHOWN = 60
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result:
+class Result(Findings):
     """Seeds and their spread, measured on simulations that played no part in choosing them.
 
     Spreads count vertices, or add up `values` if those were given.
@@ -37,23 +38,6 @@ class Result:
         details: The size of the graph, every setting used, and where the work ran.
         timings: Seconds spent on "load", "select" and "evaluate", and in "total".
     """
-
-    seeds: list[Any]
-    gains: list[float]
-    spread: float
-    spread_stderr: float
-    existing: list[Any]
-    existing_spread: float
-    cost: float | None
-    baselines: dict[str, "Result"] = field(default_factory=dict)
-    per_vertex: Any = None
-    details: dict[str, Any] = field(default_factory=dict)
-    timings: dict[str, float] = field(default_factory=dict)
-    _labels: pd.Index  # The seeds in the graph's own type, so that a merge on them matches.
-    _stderrs: np.ndarray
-    _costs: np.ndarray | None
-    _on_device: bool
-    _graph_description: str
 
     def to_frame(self) -> Any:
         """One row a seed: `rank`, `seed`, `gain`, the running `spread` and its `spread_stderr`.
@@ -85,7 +69,7 @@ class Result:
             path: A .png, .svg or .pdf file to write.
             ax: Matplotlib axes to draw on, in place of a new figure.
         """
-        from difuser._plot import plot
+        from difuser._report.plot import plot
 
         return plot(self, path, ax)
 

@@ -14,7 +14,7 @@ import pytest
 
 from difuser._cli import main
 from difuser._cli.parser import make_parser
-from tests.api.graphs import ROOT
+from tests.graphs import ROOT
 
 BLOCK = re.compile(r"^(?:<!-- (not run|file): (.*) -->\n+)?```(\w*)\n((?s:.*?))^```$", re.MULTILINE)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

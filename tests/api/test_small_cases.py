@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import difuser
-from tests.api.graphs import HUBS, arrows, frame, random_graph, star
 from tests.exact import Exact
+from tests.graphs import HUBS, arrows, frame, random_graph, star
 
 NEAR_TIE = arrows("b>c c>a c>g c>h c>i c>j d>g f>e f>g g>a g>b g>h g>e h>i")
 CYCLE = frame(arrows("a>b b>c c>d d>e e>a"))

@@ -7,10 +7,10 @@ from dataclasses import fields
 import pytest
 
 import difuser
-from difuser._cluster_options import ClusterOptions
-from difuser._graph import GraphOptions
-from difuser._settings import Settings
-from tests.api.graphs import HUBS, ROOT
+from difuser._request.cluster import ClusterOptions
+from difuser._request.reading import GraphOptions
+from difuser._request.settings import Settings
+from tests.graphs import HUBS, ROOT
 
 
 def words(text):

@@ -15,8 +15,8 @@ import pytest
 
 import difuser
 from difuser._cluster.connect import connect
-from difuser._cluster_options import ClusterOptions
-from difuser._settings import Settings
+from difuser._request.cluster import ClusterOptions
+from difuser._request.settings import Settings
 from tests.cluster.graphs import interactions
 from tests.cluster.workers import wait_until
 

@@ -9,12 +9,12 @@ import pytest
 from distributed.protocol import deserialize_bytes, serialize_bytes
 
 import difuser
-from difuser._campaign import Campaign
+from difuser._campaign.campaign import Campaign
 from difuser._cluster import open_cluster_engine
-from difuser._cluster_options import ClusterOptions
-from difuser._graph import GraphOptions
 from difuser._progress import Progress
-from difuser._settings import Settings
+from difuser._request.cluster import ClusterOptions
+from difuser._request.reading import GraphOptions
+from difuser._request.settings import Settings
 from difuser_kernels.samples import Samples
 from tests.cluster import workers
 from tests.cluster.graphs import QUICK, assert_as_embedded, assert_same, interactions, write_parts

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from difuser._backends import choose_backend
+from difuser._engine.backends import choose_backend
 from difuser._errors import InputError, ResourceError
 from difuser._gpu import detection
 from difuser._gpu.cluster import device_count
@@ -31,7 +31,7 @@ def fail(*_):
 class TestWithoutDriver:
     def test_auto_is_silent_and_imports_nothing_for_gpus(self):
         script = (
-            "import sys; from difuser._backends import choose_backend;"
+            "import sys; from difuser._engine.backends import choose_backend;"
             "assert choose_backend('auto', 1, sys.exit).name == 'cpu';"
             "assert not {'cupy', 'rmm', 'difuser_kernels.cuda'} & set(sys.modules)"
         )

@@ -3,11 +3,14 @@
 import importlib
 import os
 import re
+import shutil
 
 import pytest
 
 from tests.gpu.emulator.signatures import Signatures
+from tests.graphs import ROOT
 
+SOURCES = ROOT / "kernels" / "difuser_kernels" / "cuda"
 ADDED_BY_CUPY = ("-ftz=true", "--device-as-default-execution-space")
 
 
@@ -39,3 +42,21 @@ def test_no_kernel_spills(nvrtc, emulator, architecture):
     assert local_bytes == dict.fromkeys(Signatures(source).kernels, 0)
     assert len(local_bytes) == len(re.findall(r"^KERNEL", source, re.MULTILINE)) > 0
     assert "warning" not in log
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", sorted(SOURCES.glob("*.cu*")), ids=lambda path: path.name)
+def test_each_file_compiles_alone(nvrtc, emulator, path):
+    options = (*emulator.device.OPTIONS, "-arch=sm_75", f"-I{SOURCES}")
+    assert "error" not in compile_log(nvrtc, f'#include "{path.name}"', options)
+
+
+def test_a_changed_header_changes_the_text_that_cupy_caches_by(emulator, tmp_path, monkeypatch):
+    before = emulator.device.source()
+    shutil.copytree(SOURCES, tmp_path / "cuda")
+    monkeypatch.setattr(emulator.device, "files", lambda _: tmp_path / "cuda")
+    assert emulator.device.source() == before
+    with open(tmp_path / "cuda" / "warp.cuh", "a") as header:
+        header.write("constexpr int ADDED = 1;\n")
+    assert emulator.device.source().count("ADDED") == 1
+    assert "#include" not in before

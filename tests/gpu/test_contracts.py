@@ -16,10 +16,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from difuser._cluster_options import ClusterOptions
 from difuser._gpu import detection
 from difuser._gpu.cluster import cuda_cluster
 from difuser._gpu.frames import edge_frame
+from difuser._request.cluster import ClusterOptions
 from tests.gpu import stand_ins
 from tests.gpu.stand_ins import cupy_array
 
@@ -110,8 +110,8 @@ def test_cudf_offers_what_its_stand_in_does():
 def test_cudf_accepts_the_options_of_our_text_reader(delimiter, tmp_path, monkeypatch):
     """cuDF checks its options before it touches the GPU, so our own call can go that far."""
     cudf = real("cudf")
-    from difuser._graph import GraphOptions
-    from difuser._load import load_graph
+    from difuser._read.load import load_graph
+    from difuser._request.reading import GraphOptions
 
     class ReachedTheGpu(Exception):
         pass

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from difuser._backends import choose_backend
+from difuser._engine.backends import choose_backend
 from difuser_kernels.samples import Samples
 from tests.gpu.emulator.program import SANITIZE
 from tests.gpu.emulator.signatures import LaunchError

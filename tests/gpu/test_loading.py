@@ -9,8 +9,8 @@ import pytest
 
 from difuser._errors import InputError
 from difuser._gpu.frames import edge_frame
-from difuser._graph import GraphOptions
-from difuser._load import load_graph
+from difuser._read.load import load_graph
+from difuser._request.reading import GraphOptions
 from difuser_kernels.arrays import array_module, to_host
 from tests.gpu.stand_ins import cudf
 
@@ -95,7 +95,7 @@ def test_cudf_reads_plain_files_and_the_host_explains_errors(emulator, tmp_path,
     with pytest.raises(InputError, match="line 401"):
         load_graph(path, GraphOptions(), 0, device=True)
     path.write_text("1 2\n2 3\n")
-    monkeypatch.delattr("difuser._read.delimited.Block.rows")
+    monkeypatch.delattr("difuser._read.text.block.Block.rows")
     assert load_graph(path, GraphOptions(), 0, device=True).summary.edges == 2
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import difuser
-from difuser._embedded import EmbeddedEngine, LocalShards
+from difuser._engine.embedded import EmbeddedEngine, LocalShards
 from tests.gpu.parity import shard_on
 from tests.gpu.stand_ins import cudf, cupy_array
 from tests.kernels.graphs import random_pairs
@@ -96,7 +96,7 @@ def test_a_cudf_frame_gives_a_cudf_frame_and_its_edges_stay_on_the_device(emulat
 @pytest.mark.slow
 def test_two_workers_whose_hardware_decides(emulator, monkeypatch):
     distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr("difuser._backends.has_driver", lambda: False)
+    monkeypatch.setattr("difuser._engine.backends.has_driver", lambda: False)
     with (
         distributed.LocalCluster(
             n_workers=2,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from difuser._linear_threshold import edge_floors
+from difuser._clean.linear_threshold import edge_floors
 from difuser_kernels import reference
 from difuser_kernels.edges import EdgeList, to_thresholds
 

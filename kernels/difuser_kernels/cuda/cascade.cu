@@ -5,6 +5,11 @@
 // candidates is one step of many jobs, and a list of seeds is many steps of one job per block.
 // Marks go to the table alone: a score is undone by dropping it.
 
+#include "frontier.cuh"
+#include "marks.cuh"
+#include "sampling.cuh"
+#include "warp.cuh"
+
 struct Cascades {
     const i32* starts;
     const u64* visited;  // [blocks, vertices]

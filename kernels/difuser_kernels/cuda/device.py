@@ -1,5 +1,6 @@
 """Compile the .cu files and launch their kernels on one GPU."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,16 +14,8 @@ import numpy as np
 THREADS = 256
 OPTIONS = ("--std=c++17", f"-DTHREADS={THREADS}")
 
-_FILES = (
-    "warp.cuh",
-    "sampling.cuh",
-    "frontier.cuh",
-    "marks.cuh",
-    "partition.cu",
-    "sketch.cu",
-    "cascade.cu",
-    "simulate.cu",
-)
+_INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
+_GUARD_OR_INCLUDE = re.compile(rf"^#pragma once$|{_INCLUDE.pattern}", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -67,8 +60,18 @@ class Device:
 
 def source() -> str:
     """The kernels as one text. CuPy's cache would miss a change in a file that is #included."""
-    folder = files(__package__)
-    return "".join(f'#line 1 "{name}"\n{(folder / name).read_text("utf-8")}' for name in _FILES)
+    folder, texts = files(__package__), {}
+
+    def add(name: str) -> None:
+        if name not in texts:
+            text = (folder / name).read_text("utf-8")
+            for header in _INCLUDE.findall(text):
+                add(header)
+            texts[name] = f'#line 1 "{name}"\n{_GUARD_OR_INCLUDE.sub("", text)}'
+
+    for name in sorted(file.name for file in folder.iterdir() if file.name.endswith(".cu")):
+        add(name)
+    return "".join(texts.values())
 
 
 @cache

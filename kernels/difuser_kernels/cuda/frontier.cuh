@@ -13,6 +13,11 @@
 //   u64 take(cell, visit)    collective: clear and return the pending lanes
 //   u32 cross(visit, edge)   collective: pass lanes over an edge; return a cell to queue
 
+#pragma once
+
+#include "sampling.cuh"
+#include "warp.cuh"
+
 constexpr u32 NO_CELL = 0xFFFFFFFFu;
 constexpr int HOPS_WHILE_OTHERS_WAIT = 8;
 constexpr int MOST_HOPS = 4096;  // keeps a launch short enough for Ctrl-C and display watchdogs

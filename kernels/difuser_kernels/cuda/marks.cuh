@@ -4,6 +4,12 @@
 // touches. A job that finds no free cell is flagged, and the host runs it again with more room.
 // Once every job can have a cell for every vertex, the table is indexed directly and none fails.
 
+#pragma once
+
+#include "frontier.cuh"
+#include "sampling.cuh"
+#include "warp.cuh"
+
 constexpr int MOST_PROBES = 32;
 
 // One memory sector, so that a visit costs one transaction.

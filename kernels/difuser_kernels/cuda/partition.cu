@@ -1,5 +1,8 @@
 // Pre-sample a list of edges, and group edges by source.
 
+#include "sampling.cuh"
+#include "warp.cuh"
+
 struct EdgeRows {
     i32* sources;
     i32* targets;

@@ -2,6 +2,10 @@
 //
 // A thread decides all 64 lanes of one edge at once, so no sample is ever stored.
 
+#pragma once
+
+#include "warp.cuh"
+
 constexpr u32 GOLDEN = 0x9E3779B9u;
 constexpr u64 GOLDEN64 = 0x9E3779B97F4A7C15ull;
 constexpr u64 ALL_LANES = ~0ull;

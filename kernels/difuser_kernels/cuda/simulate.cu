@@ -3,6 +3,11 @@
 // It shares no randomness with the samples. Each coin and each vertex's threshold has its own
 // position in the simulation's SplitMix64 stream, so the order of the traversal does not matter.
 
+#include "frontier.cuh"
+#include "marks.cuh"
+#include "sampling.cuh"
+#include "warp.cuh"
+
 struct Simulations {
     const i32* seeds;
     const i64* amounts;  // [vertices]; null if each is worth 1

@@ -4,6 +4,10 @@
 // registers, which eight neighbouring threads handle as one word each. A register is the largest
 // rank among the vertices that the vertex reaches in that sample, or 0xFF once it is visited.
 
+#include "frontier.cuh"
+#include "sampling.cuh"
+#include "warp.cuh"
+
 constexpr int ROW = 8;
 constexpr int RANKS = 64;
 constexpr u64 EACH_BYTE = 0x0101010101010101ull;

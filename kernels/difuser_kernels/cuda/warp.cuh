@@ -1,8 +1,10 @@
 // Types and warp-wide steps that all kernels share.
 //
-// NVRTC has no system headers, so nothing is included: device.py joins the files in order.
+// NVRTC has no system headers, so these files include only each other.
 // A function marked "collective" must be reached by all 32 threads of a warp. Loops around such
 // calls therefore have warp-uniform bounds, and threads with no work pass an empty argument.
+
+#pragma once
 
 typedef signed char i8;
 typedef int i32;

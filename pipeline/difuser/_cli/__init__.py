@@ -6,9 +6,7 @@ Imports wait until `main` is ready for Ctrl-C.
 import os
 import sys
 
-MISTAKE = 2
-INTERRUPTED = 130
-CLOSED_PIPE = 141
+from difuser._cli.statuses import CLOSED_PIPE, INTERRUPTED, MISTAKE
 
 _MORE_MEMORY = "Pass fewer --samples, or use a larger machine or a cluster."
 

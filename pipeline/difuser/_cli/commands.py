@@ -8,17 +8,17 @@ from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
-from difuser._choices import PLOT_SUFFIXES, TABLE_SUFFIXES
 from difuser._cli.graph_flags import graph_options
 from difuser._cli.terminal import terminal_progress
 from difuser._errors import InputError
-from difuser._jobs import run_evaluation, run_selection, summarise
+from difuser._jobs import run_evaluation, run_preparation, run_selection, summarise
 from difuser._labels import printable, strict_json
-from difuser._report import as_text, summary_as_text
-from difuser._request import Constraints, Request, checked_cluster, make_request
+from difuser._report.files import atomic, check_output, write_table
+from difuser._report.tables import as_text, summary_as_text
+from difuser._request.choices import PLOT_SUFFIXES, TABLE_SUFFIXES
+from difuser._request.request import Constraints, Request, checked_cluster, make_request
+from difuser._request.settings import Settings
 from difuser._result import Result
-from difuser._settings import Settings
-from difuser._write import atomic, check_output, write_table
 
 _INPUTS = ("graph", "seeds", "candidates", "exclude", "existing", "values", "costs")
 
@@ -27,7 +27,7 @@ def run(flags: Namespace) -> None:
     request = _request(flags)
     _check_output(flags, flags.output, TABLE_SUFFIXES)
     if flags.plot is not None:
-        from difuser._plot import require_matplotlib
+        from difuser._report.plot import require_matplotlib
 
         _check_output(flags, flags.plot, PLOT_SUFFIXES)
         require_matplotlib()
@@ -60,13 +60,11 @@ def info(flags: Namespace) -> None:
 
 
 def prepare(flags: Namespace) -> None:
-    from difuser import _prepared
-
     _check_output(flags, flags.output, (".parquet",))
     with terminal_progress() as progress:
         progress.update("load")
         options = graph_options(flags)
-        summary = _prepared.prepare(flags.graph, options, flags.random_seed, flags.output)
+        summary = run_preparation(flags.graph, options, flags.random_seed, flags.output)
     text = f"{summary.describe()}\nSaved as {printable(flags.output)}"
     print(_json(summary.to_dict()) if flags.json else text)
 

@@ -1,13 +1,14 @@
 """The command's flags. Nothing heavy is imported here, so `--help` answers at once."""
 
 import argparse
+from functools import partial
 from typing import Any, NoReturn
 
-from difuser import __version__
-from difuser._choices import CHOICES, MOST_SAMPLES
-from difuser._cli import MISTAKE
+from difuser._cli.flags import add_setting
 from difuser._cli.graph_flags import add_graph_flags
+from difuser._cli.statuses import MISTAKE
 from difuser._labels import printable
+from difuser._version import __version__
 
 
 class _Parser(argparse.ArgumentParser):
@@ -55,36 +56,26 @@ def _add_command(commands: Any, name: str, about: str, usage: str = "") -> argpa
 
 def _add_run(commands: Any) -> None:
     parser = _add_command(commands, "run", "Choose seeds and measure their spread.", " [-k K]")
-    add = parser.add_argument
-    add("-k", type=int, help="how many seeds to choose (default: 50)")
+    add: Any = parser.add_argument
+    add_setting(parser, "k", type=int)
     add("-o", "--output", metavar="FILE", help="save the result as .csv, .parquet or .json")
-    add("--compare", action="store_true", help="measure top-degree, PageRank and random seeds too")
+    add_setting(parser, "compare", action="store_true")
     add("--plot", metavar="FILE", help="draw spread against seeds or cost as .png, .svg or .pdf")
     _add_shared(parser)
 
     add = _add_campaign(parser)
-    add("--candidates", metavar="FILE", help="the only vertices that may be picked")
-    add("--exclude", metavar="FILE", help="vertices that may not be picked, but pass influence on")
-    add("--costs", metavar="FILE", help="what each vertex costs; unlisted ones cannot be picked")
-    add("--budget", type=float, metavar="B", help="the most to spend, in place of -k")
+    add("candidates", "FILE")
+    add("exclude", "FILE")
+    add("costs", "FILE")
+    add("budget", "B", type=float)
 
-    add = parser.add_argument_group("method").add_argument
-    _add_choice(add, "method", "our refinement (default), or the algorithm as published")
-    add(
-        "--samples",
-        type=int,
-        metavar="R",
-        help=f"samples to choose seeds on, 1 to {MOST_SAMPLES} (default: from the problem)",
-    )
-    _add_choice(add, "sampling", "default: independent, or fasst with --method paper")
-    _add_choice(add, "estimator", "the mean of the registers, for paper (default: arithmetic)")
-    add(
-        "--rebuild-threshold",
-        type=float,
-        metavar="E",
-        help="the growth in spread that rebuilds the sketches, for paper (default: 0.01)",
-    )
-    _add_simulations(add)
+    add = partial(add_setting, parser.add_argument_group("method"))
+    add("method")
+    add("samples", "R", type=int)
+    add("sampling")
+    add("estimator")
+    add("rebuild_threshold", "E", type=float)
+    add("simulations", "N", type=int)
     _add_hardware(parser)
 
 
@@ -99,7 +90,7 @@ def _add_evaluate(commands: Any) -> None:
         metavar="FILE",
         help="save each vertex's probability of being reached as .csv, .parquet or .json",
     )
-    _add_simulations(add)
+    add_setting(parser, "simulations", "N", type=int)
     _add_shared(parser)
     _add_campaign(parser)
     _add_hardware(parser)
@@ -107,50 +98,29 @@ def _add_evaluate(commands: Any) -> None:
 
 def _add_shared(parser: argparse.ArgumentParser) -> None:
     _add_json(parser)
-    parser.add_argument(
-        "--random-seed", type=int, default=0, metavar="N", help="any integer (default: 0)"
-    )
+    add_setting(parser, "random_seed", "N", type=int, default=0)
     add_graph_flags(parser)
 
 
 def _add_campaign(parser: argparse.ArgumentParser) -> Any:
-    add = parser.add_argument_group("campaign").add_argument
-    _add_choice(add, "model", "independent cascade (default) or linear threshold")
-    add("--existing", metavar="FILE", help="seeds that are already engaged")
-    add("--values", metavar="FILE", help="what each vertex is worth; unlisted ones are worth 0")
+    add = partial(add_setting, parser.add_argument_group("campaign"))
+    add("model")
+    add("existing", "FILE")
+    add("values", "FILE")
     return add
 
 
 def _add_hardware(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("where to run").add_argument
-    _add_choice(add, "backend", "default: auto, which takes a GPU that passes a quick check")
-    add("--threads", type=int, metavar="N", help="CPU threads, per worker on a cluster")
-    add("--devices", metavar="LIST", help="this machine's GPUs to use, as in 0,2 (default: all)")
-    add("--workers", type=int, metavar="N", help="start a local Dask cluster of N workers")
-    add("--scheduler", metavar="ADDRESS", help="use a Dask cluster: its address or scheduler file")
-    _add_choice(add, "protocol", "how workers talk")
-    add("--dask-config", metavar="FILE", help="a Dask configuration file")
-    add(
-        "--timeout",
-        type=float,
-        default=30.0,
-        metavar="SECONDS",
-        help="how long to wait for a scheduler or a worker (default: 30)",
-    )
+    add = partial(add_setting, parser.add_argument_group("where to run"))
+    add("backend")
+    add("threads", "N", type=int)
+    add("devices", "LIST")
+    add("workers", "N", type=int)
+    add("scheduler", "ADDRESS")
+    add("protocol")
+    add("dask_config", "FILE")
+    add("timeout", "SECONDS", type=float, default=30.0)
 
 
 def _add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object, and no text")
-
-
-def _add_simulations(add: Any) -> None:
-    add(
-        "--simulations",
-        type=int,
-        metavar="N",
-        help="simulations that measure the spread (default: enough for an error of 0.5%%)",
-    )
-
-
-def _add_choice(add: Any, name: str, about: str) -> None:
-    add(f"--{name}", choices=CHOICES[name], help=about)

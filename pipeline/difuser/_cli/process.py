@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from difuser._cli import INTERRUPTED
+from difuser._cli.statuses import INTERRUPTED
 
 _SECONDS_TO_CLEAN_UP = 4
 _SHOW_CURSOR = b"\x1b[?25h"

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import Any
 
-from difuser._cluster_options import ClusterOptions
-from difuser._engine import Engine
+from difuser._engine.protocol import Engine
 from difuser._extras import require
-from difuser._graph import GraphOptions
 from difuser._progress import Progress
-from difuser._settings import Settings
+from difuser._request.cluster import ClusterOptions
+from difuser._request.reading import GraphOptions
+from difuser._request.settings import Settings
 
 
 @contextmanager

@@ -16,13 +16,13 @@ from distributed import Future
 
 from difuser._clean import parts as numbered
 from difuser._clean.labels import distinct_labels, look_alikes, unite_labels
+from difuser._clean.linear_threshold import edge_floors
 from difuser._clean.merge import merge
 from difuser._clean.probability import Probability
 from difuser._clean.rows import Rows, Tally, count_rows
 from difuser._cluster.job import Tasks
 from difuser._cluster.parts import Part, to_part
 from difuser._cluster.reduction import add, combine
-from difuser._linear_threshold import edge_floors
 from difuser._read.plan import Plan
 from difuser_kernels.arrays import Array, array_module, to_host
 from difuser_kernels.hashing import GOLDEN

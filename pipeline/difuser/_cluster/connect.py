@@ -13,29 +13,28 @@ import yaml
 from distributed import Client, default_client
 
 from difuser._cluster.local import keep_ucx_off_stdout, local_client
-from difuser._cluster_options import ClusterOptions
 from difuser._errors import InputError, ResourceError
 from difuser._extras import require
-from difuser._settings import Settings
+from difuser._request.cluster import ClusterOptions
+from difuser._request.settings import Settings
 
 
 @contextmanager
 def connect(options: ClusterOptions, settings: Settings) -> Iterator[Client]:
     """Yield a client, and close on exit whatever was opened for it."""
-    # A client that once failed to connect closes itself when it is collected. Should that happen on
-    # the thread of a client that is starting, both would wait for Dask's lock on event loops.
-    gc.collect()
     with ExitStack() as stack:
         if options.dask_config is not None:
             stack.enter_context(dask.config.set(_read_config(options.dask_config)))
         if options.client is not None:
             yield _checked(options.client)
         elif options.scheduler is not None:
+            _collect_failed_clients()
             yield stack.enter_context(_dial(options.scheduler, options))
         elif options.workers is None and options.devices is None and (current := _current()):
             yield _checked(current)  # A Dask frame may already be on this client's workers.
         else:
             _require_transport(options.protocol)
+            _collect_failed_clients()
             yield stack.enter_context(local_client(options, settings))
 
 
@@ -114,3 +113,9 @@ def _read_config(path: str) -> dict[str, Any]:
     if not isinstance(settings, dict):
         raise InputError(f"{path} holds no settings.\n{remedy}")
     return dask.config.merge(dask.config.config, settings)
+
+
+def _collect_failed_clients() -> None:
+    # A client that once failed to connect closes itself when it is collected. Should that happen on
+    # the thread of a client that is starting, both would wait for Dask's lock on event loops.
+    gc.collect()

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from difuser._campaign import Campaign
+from difuser._campaign.campaign import Campaign
 from difuser._clean.labels import find_labels
 from difuser._cluster.evaluation import Evaluator
 from difuser._cluster.graph import load
@@ -19,9 +19,9 @@ from difuser._cluster.parts import Part
 from difuser._cluster.reading import Reader
 from difuser._cluster.reduction import add, combine
 from difuser._cluster.shards import ClusterShards, Layout, Traffic
-from difuser._engine import Shards
-from difuser._evaluation import Tally
-from difuser._settings import Settings
+from difuser._engine.protocol import Shards
+from difuser._engine.simulations import Tally
+from difuser._request.settings import Settings
 from difuser_kernels.arrays import to_host
 from difuser_kernels.edges import EdgeList
 from difuser_kernels.samples import Samples

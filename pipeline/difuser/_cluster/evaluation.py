@@ -6,14 +6,14 @@ from operator import methodcaller
 import numpy as np
 from distributed import Future
 
-from difuser._campaign import Campaign
+from difuser._campaign.campaign import Campaign
 from difuser._cluster.graph import ClusterGraph
 from difuser._cluster.hardware import Hardware, free_on
 from difuser._cluster.job import Job, Renewed, Tasks
-from difuser._cluster.parts import Part, Resident, placed, placed_values
+from difuser._cluster.parts import Part, Resident, placed
 from difuser._cluster.reduction import add, combine
 from difuser._cluster.shards import ClusterShards, Layout, Traffic
-from difuser._evaluation import Tally, run_simulations
+from difuser._engine.simulations import Tally, run_simulations
 from difuser_kernels.arrays import Array, to_host
 from difuser_kernels.edges import Edges
 from difuser_kernels.hashing import splitmix
@@ -116,7 +116,7 @@ def _simulate(
     per_vertex: bool,
 ) -> Tally:
     backend = hardware.open()
-    values = placed_values(campaign, backend)
+    values = campaign.values_on(backend)
     return run_simulations(backend, graph.value, seeds, simulations, key, values, per_vertex)
 
 

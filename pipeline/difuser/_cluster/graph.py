@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 from distributed import Future
 
+from difuser._clean.graph import GraphSummary
 from difuser._cluster.cleaning import Recipe, add_census, add_cleaning
 from difuser._cluster.hardware import Hardware, free_on
 from difuser._cluster.job import Job, Tasks, release
 from difuser._cluster.reading import Reader
-from difuser._graph import GraphSummary
 from difuser._memory import require_memory
 from difuser._read.limits import row_bytes
-from difuser._settings import Settings
+from difuser._request.settings import Settings
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,11 @@ import dask
 import psutil
 from distributed import get_worker
 
-from difuser import __version__
-from difuser._backends import choose_backend
 from difuser._cluster.job import Job, Member, Tasks
+from difuser._engine.backends import choose_backend
 from difuser._errors import ResourceError
-from difuser._settings import Settings
+from difuser._request.settings import Settings
+from difuser._version import __version__
 from difuser_kernels.backend import Backend
 
 

@@ -14,10 +14,10 @@ import psutil
 from distributed import Client, LocalCluster, Worker
 from distributed.core import Status
 
-from difuser._cluster_options import ClusterOptions
 from difuser._errors import ResourceError
 from difuser._gpu.cluster import cuda_cluster, device_count
-from difuser._settings import Settings
+from difuser._request.cluster import ClusterOptions
+from difuser._request.settings import Settings
 from difuser_kernels.host import cores
 
 # Only a dashboard could show what the profiler finds, and it takes the GIL 100 times a second.

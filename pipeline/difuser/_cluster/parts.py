@@ -4,12 +4,10 @@ from typing import Generic, NoReturn, TypeAlias, TypeVar
 
 from distributed.protocol import dask_deserialize, dask_serialize
 
-from difuser._campaign import Campaign
 from difuser._cluster.job import WorkerLost
 from difuser_kernels.arrays import Array
 from difuser_kernels.backend import Backend
 from difuser_kernels.edges import EdgeList
-from difuser_kernels.values import Values
 
 T = TypeVar("T")
 
@@ -26,11 +24,6 @@ def to_part(edges: EdgeList) -> Part:
 def placed(part: Part, backend: Backend) -> EdgeList:
     """A part's edges on the back end's device."""
     return EdgeList(*map(backend.place, part))
-
-
-def placed_values(campaign: Campaign, backend: Backend) -> Values | None:
-    values = campaign.kernel_values()
-    return values and Values(backend.place(values.amounts), backend.place(values.boosts))
 
 
 class Resident(Generic[T]):

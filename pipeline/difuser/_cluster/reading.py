@@ -13,14 +13,14 @@ from distributed import Future
 from difuser._clean.rows import Rows
 from difuser._cluster.job import Job, Tasks, release
 from difuser._errors import InputError
-from difuser._graph import GraphOptions
 from difuser._memory import require_memory
-from difuser._read import open_source
 from difuser._read.columns import Columns
-from difuser._read.frames import FramePiece, plan_frame
 from difuser._read.limits import row_bytes
+from difuser._read.objects.frames import FramePiece, plan_frame
 from difuser._read.options import check_options
 from difuser._read.plan import Piece, ReadyPiece
+from difuser._read.sources import open_source
+from difuser._request.reading import GraphOptions
 
 PIECE_BYTES = 32 << 20
 

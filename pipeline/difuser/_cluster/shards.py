@@ -11,11 +11,11 @@ import numpy as np
 from dask.typing import Key
 from distributed import Future, Worker, get_worker
 
-from difuser._campaign import Campaign
+from difuser._campaign.campaign import Campaign
 from difuser._cluster.graph import ClusterGraph
 from difuser._cluster.hardware import Hardware, neighbours_of
 from difuser._cluster.job import Job, Renewed, Tasks, WorkerLost, release
-from difuser._cluster.parts import Part, Resident, placed, placed_values, to_part
+from difuser._cluster.parts import Part, Resident, placed, to_part
 from difuser._cluster.reduction import add, combine
 from difuser._memory import require_memory
 from difuser_kernels.arrays import Array, to_host
@@ -163,7 +163,7 @@ def _presample(part: Part, hardware: Hardware, samples: Samples, blocks: np.ndar
 def _make_shard(layout: Layout, blocks: np.ndarray, *parts: Part) -> _Held:
     backend, campaign = layout.hardware.open(), layout.campaign
     edges = backend.assemble([placed(part, backend) for part in parts], campaign.vertices)
-    shard = backend.shard(edges, layout.samples, blocks, placed_values(campaign, backend))
+    shard = backend.shard(edges, layout.samples, blocks, campaign.values_on(backend))
     return Resident((shard, campaign))
 
 

@@ -5,10 +5,10 @@ import re
 from importlib.util import find_spec
 from typing import Any
 
-from difuser._cluster_options import ClusterOptions
 from difuser._errors import InputError
 from difuser._extras import require
 from difuser._gpu.detection import NoGpuError, count_gpus
+from difuser._request.cluster import ClusterOptions
 
 _DEVICE = re.compile(r"\d+|(GPU|MIG)-[\w/-]+", re.ASCII)
 _FIRST_POOL_SIZE = "1GiB"  # It grows as needed, so a GPU that others use as well still starts.

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from difuser._linear_threshold import edge_floors
+from difuser._clean.linear_threshold import edge_floors
 from difuser_kernels.arrays import Array, to_host
 from difuser_kernels.backend import Backend
 from difuser_kernels.cpu import CpuBackend

@@ -8,8 +8,8 @@ import numpy as np
 
 from difuser._clean.probability import Probability, parse_probability
 from difuser._errors import InputError
-from difuser._graph import GraphOptions
 from difuser._labels import printable
+from difuser._request.reading import GraphOptions
 
 PASS_PROBABILITY = "Pass -p 0.01 or -p wc (probability= in Python)"
 

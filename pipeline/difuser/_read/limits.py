@@ -1,15 +1,11 @@
 """Refuse an input that cannot fit, before it is in memory."""
 
-from typing import TYPE_CHECKING
-
 from difuser._clean.rows import Rows
 from difuser._errors import InputError
 from difuser._memory import require_memory
+from difuser._read.plan import Plan
 from difuser_kernels.edges import MAX_VERTICES
 from difuser_kernels.host import free_bytes
-
-if TYPE_CHECKING:
-    from difuser._read.plan import Plan
 
 MAX_LINE_BYTES = 1 << 20
 MAX_COLUMNS = 1 << 14
@@ -25,7 +21,7 @@ _LABEL_COPIES = 4
 class Budget:
     """The memory that was free when loading began, against the rows expected and then seen."""
 
-    def __init__(self, plan: "Plan", device: bool) -> None:
+    def __init__(self, plan: Plan, device: bool) -> None:
         self._what = f"Loading {plan.name}"
         self._free = free_bytes()
         self._spent = 0
@@ -44,7 +40,7 @@ class Budget:
         require_memory(needed, self._free, self._what, remedy)
 
 
-def row_bytes(plan: "Plan") -> int:
+def row_bytes(plan: Plan) -> int:
     """The most memory that one row takes while it is cleaned."""
     size = _ROW_BYTES + (_NUMBER_BYTES if plan.columns.numbers is not None else 0)
     size += _SHARE_BYTES if plan.probability.kind == "share" else 0

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from difuser._clean.probability import parse_probability
 from difuser._errors import InputError
-from difuser._graph import GraphOptions
-from difuser._read.layout import DELIMITERS
+from difuser._read.text.layout import DELIMITERS
+from difuser._request.reading import GraphOptions
 
 FORMATS = ("csv", "parquet", "mtx", "konect", "metis", "pajek", "gml", "graphml", "gexf", "xlsx")
 

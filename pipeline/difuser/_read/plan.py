@@ -7,11 +7,11 @@ from typing import Literal, Protocol
 import numpy as np
 import pandas as pd
 
+from difuser._clean.graph import GraphSummary
 from difuser._clean.labels import find_labels
 from difuser._clean.probability import Probability
 from difuser._clean.rows import Rows, Tally
 from difuser._errors import InputError
-from difuser._graph import GraphSummary
 from difuser._read.columns import PASS_PROBABILITY, Columns
 
 

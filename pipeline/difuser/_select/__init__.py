@@ -4,17 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from difuser._campaign import Campaign
-from difuser._engine import Engine
+from difuser._campaign.campaign import Campaign
+from difuser._engine.protocol import Engine
 from difuser._progress import Progress
+from difuser._request.settings import Settings
 from difuser._select import paper
 from difuser._select.greedy import Standing, greedy
 from difuser._select.questions import Questions
 from difuser._select.refined import Refined
 from difuser._select.sample_count import Plan, most_samples
-from difuser._settings import Settings
 from difuser_kernels.hashing import derive_key
-from difuser_kernels.samples import LANES, Samples, Sampling
+from difuser_kernels.samples import Samples, Sampling, blocks_for
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,6 @@ class Selection:
     sampling: Sampling
     builds: int  # sketch builds
     rounds: int  # reductions over the shards
-    cost: float | None  # the exact decimal total, under a budget
 
 
 def select(engine: Engine, settings: Settings, campaign: Campaign, progress: Progress) -> Selection:
@@ -46,12 +45,11 @@ def select(engine: Engine, settings: Settings, campaign: Campaign, progress: Pro
         for end in greedy(method, start, campaign):
             done = end.spent(campaign) or len(end.seeds) - engaged
             progress.update("select", done, settings.k or campaign.budget)
-        if campaign.budget is not None:
+        if isinstance(method, Refined) and campaign.budget is not None:
             # Gain for cost alone can be arbitrarily bad: a cheap vertex may crowd out a dear one.
-            fixed = replace(plan, most=method.samples, adapts=False)
-            single = Refined(questions, fixed, campaign, per_cost=False)
+            single = method.for_one_seed()
             rivals = [end, *greedy(single, replace(start, picks_left=1), campaign)]
-            blocks = -(-method.samples // LANES)
+            blocks = blocks_for(method.samples)
             end = max(rivals, key=lambda rival: questions.commit(rival.seeds, blocks).sum())
     return Selection(
         end.seeds[engaged:],
@@ -59,7 +57,6 @@ def select(engine: Engine, settings: Settings, campaign: Campaign, progress: Pro
         samples.sampling,
         questions.builds,
         questions.rounds,
-        end.spent(campaign),
     )
 
 

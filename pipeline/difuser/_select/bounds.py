@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from difuser._campaign import Campaign
+from difuser._campaign.campaign import Campaign
 from difuser_kernels.arrays import Array, array_module, to_host
 from difuser_kernels.shard import RANKS
 from difuser_kernels.values import TOP_BOOST

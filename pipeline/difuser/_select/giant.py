@@ -7,7 +7,7 @@ Taking it unseen wastes at worst one pick, the last, whose gain is small beside 
 
 import numpy as np
 
-from difuser._campaign import Campaign
+from difuser._campaign.campaign import Campaign
 from difuser._select.greedy import Standing
 from difuser._select.questions import Questions
 from difuser._select.sample_count import Plan

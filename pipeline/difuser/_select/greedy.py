@@ -7,7 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-from difuser._campaign import Campaign
+from difuser._campaign.campaign import Campaign
+from difuser._campaign.money import exact
 
 
 @dataclass(frozen=True)
@@ -61,8 +62,3 @@ def greedy(method: Method, standing: Standing, campaign: Campaign) -> Iterator[S
     while standing.picks_left != 0 and (seed := method.best(standing)) is not None:
         standing = standing.after(seed, campaign)
         yield standing
-
-
-def exact(amount: float) -> Fraction:
-    """An amount of money as it was typed, so that 0.1 and 0.2 fit a budget of 0.3."""
-    return Fraction(repr(float(amount)))

@@ -4,10 +4,10 @@ from functools import cache, partial
 
 import numpy as np
 
-from difuser._campaign import Campaign
+from difuser._campaign.campaign import Campaign
+from difuser._request.settings import Settings
 from difuser._select.greedy import Standing
 from difuser._select.questions import Questions
-from difuser._settings import Settings
 from difuser_kernels.arrays import Array, array_module
 from difuser_kernels.samples import Samples
 from difuser_kernels.shard import RANKS

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from difuser._campaign import Campaign
+from difuser._campaign.campaign import Campaign
 from difuser._select.bounds import LEAST_COST, Shortlist, largest
 
 SKETCHED, PILOTED, SCORED, PICKED = range(4)

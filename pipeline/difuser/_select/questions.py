@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from difuser._campaign import Campaign
-from difuser._engine import Shards
+from difuser._campaign.campaign import Campaign
+from difuser._engine.protocol import Shards
 from difuser_kernels.arrays import Array, array_module
 from difuser_kernels.shard import Shard
 

@@ -5,11 +5,12 @@ picked and the first to be left out. The close calls that remain get as many sam
 noise calls for.
 """
 
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
-from difuser._campaign import Campaign
+from difuser._campaign.campaign import Campaign
 from difuser._select.giant import giant_hub
 from difuser._select.greedy import Standing, greedy
 from difuser._select.questions import Questions
@@ -34,6 +35,13 @@ class Refined:
     @property
     def samples(self) -> int:
         return self._search.samples
+
+    def for_one_seed(self) -> "Refined":
+        """A search by gain alone, on the same samples, that starts from this one's first sketch."""
+        fixed = replace(self._plan, most=self.samples, adapts=False)
+        single = Refined(self._questions, fixed, self._campaign, per_cost=False)
+        single._search.listed = self._search.singles
+        return single
 
     def best(self, standing: Standing) -> int | None:
         if self._settled is None:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from difuser_kernels.samples import LANES, Samples
+from difuser_kernels.samples import LANES, Samples, blocks_for
 
 _LOSS = 0.0045
 _STEP = 2 * LANES
@@ -93,7 +93,7 @@ class Plan:
 
     @property
     def pilot_blocks(self) -> int:
-        return -(-self.pilot // LANES)
+        return blocks_for(self.pilot)
 
     @property
     def takes_runs(self) -> bool:

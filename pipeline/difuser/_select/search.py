@@ -9,13 +9,14 @@ from itertools import count
 
 import numpy as np
 
-from difuser._campaign import Campaign
-from difuser._select.bounds import Estimator, shortlist
+from difuser._campaign.campaign import Campaign
+from difuser._select.bounds import Estimator, Shortlist, shortlist
 from difuser._select.greedy import Standing
 from difuser._select.pool import PICKED, PILOTED, SCORED, SKETCHED, Pool
 from difuser._select.questions import Questions
 from difuser._select.sample_count import Plan
-from difuser_kernels.samples import LANES
+from difuser_kernels.arrays import Array
+from difuser_kernels.samples import blocks_for
 
 _RESCORED_AT_ONCE = 12
 _BATCH_GROWTH = 8
@@ -48,6 +49,8 @@ class Search:
         self.pool = Pool(campaign, per_cost)
         self.samples, self._margin = plan.pilot, 1.0
         self.expected_picks = 1
+        self.listed: Shortlist | None = None  # If given, it spares the next build its sketch.
+        self.singles: Shortlist | None = None  # Under a budget, the first list whatever the cost.
         self._run: list[int] = []
         self._run_length = 4.0 if plan.takes_runs else 1.0
         self._built_with = -1
@@ -76,7 +79,7 @@ class Search:
             return []
         self._best_at_build = self._best_at_build or pool.priorities(rows)[0]
         if len(rows) > 1:
-            blocks = -(-self.samples // LANES)
+            blocks = blocks_for(self.samples)
             in_turn = self._questions.score_in_turn(standing.seeds, pool.vertices[rows], blocks)
             holds = in_turn / self.samples >= (1 - _OVERLAP) * pool.gains[rows]
             rows = rows[np.logical_and.accumulate(holds)]
@@ -152,16 +155,16 @@ class Search:
     def build(self, standing: Standing) -> None:
         """Sketch the pilot's samples, and list the most promising vertices."""
         estimator = Estimator.suited_to(self._campaign)
-        finish = partial(
-            shortlist,
-            seeds=standing.seeds,
-            samples=self._plan.pilot,
-            allowance=standing.allowance,
-            length=estimator.length + 4 * (standing.picks_left or len(standing.seeds)),
-            per_cost=self._per_cost,
-        )
-        blocks = self._plan.pilot_blocks
-        self.pool.relist(self._questions.sketch(standing.seeds, estimator.weights, blocks, finish))
+        listed, self.listed = self.listed, None
+        if listed is None:
+            wanted = [(standing.picks_left or len(standing.seeds), self._per_cost)]
+            if self._per_cost and self._built_with < 0:
+                wanted.append((1, False))
+            finish = partial(_shortlists, standing=standing, plan=self._plan, wanted=wanted)
+            sketch = standing.seeds, estimator.weights, self._plan.pilot_blocks
+            listed, *others = self._questions.sketch(*sketch, finish)
+            self.singles = others[0] if others else self.singles
+        self.pool.relist(listed)
         self._built_with = len(standing.seeds)
         self._stale_work = self._fresh_yield = self._best_at_build = 0.0
 
@@ -172,7 +175,7 @@ class Search:
         finalists, others = rows[final], rows[~final]
         scores, pilot_scores = self._questions.score(
             standing.seeds,
-            (pool.vertices[finalists], -(-self.samples // LANES)),
+            (pool.vertices[finalists], blocks_for(self.samples)),
             (pool.vertices[others], self._plan.pilot_blocks),
         )
         work = self._record_finalists(finalists, now, *scores) if len(finalists) else 0.0
@@ -227,3 +230,12 @@ class Search:
             ahead = self.pool.sketched_ahead(len(standing.seeds)) * self._work_each
             if self._stale_work + ahead > self._plan.build_work:
                 self.build(standing)
+
+
+def _shortlists(
+    sums: Array, campaign: Campaign, standing: Standing, plan: Plan, wanted: list[tuple[int, bool]]
+) -> list[Shortlist]:
+    """A list for each number of picks, by gain for cost or by gain."""
+    least = Estimator.suited_to(campaign).length
+    given = sums, campaign, standing.seeds, plan.pilot, standing.allowance
+    return [shortlist(*given, least + 4 * picks, per_cost) for picks, per_cost in wanted]

@@ -19,12 +19,12 @@ def install(patch=None):
     for name, module in {"cupy": cupy, "cudf": cudf, "rmm": None}.items():
         patch.setitem(sys.modules, name, module)
     patch.setattr(detection, "has_driver", lambda: True)
-    patch.setattr("difuser._backends.has_driver", lambda: True)
+    patch.setattr("difuser._engine.backends.has_driver", lambda: True)
 
 
 def forget_launchers():
     """Drop the modules that hold on to `cupy` or `cudf`, so that they import them afresh."""
-    holders = "difuser_kernels.cuda", "difuser._read.device_text"
+    holders = "difuser_kernels.cuda", "difuser._read.text.device"
     for name in [name for name in sys.modules if name.startswith(holders)]:
         del sys.modules[name]
     vars(sys.modules["difuser_kernels"]).pop("cuda", None)

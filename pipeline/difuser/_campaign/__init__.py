@@ -1,0 +1,1 @@
+"""Who may be picked, who counts and what it costs: from side files to vertex numbers."""

@@ -1,0 +1,85 @@
+"""A campaign's constraints, in vertex numbers. Its size follows the side files, not the graph."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from difuser_kernels.backend import Backend
+from difuser_kernels.values import Values
+
+# Leaves room to sum a whole graph's value over 2**20 samples in an int64.
+_TOTAL_AMOUNT = 2.0**42
+
+
+def _nobody() -> np.ndarray:
+    return np.empty(0, dtype=np.int32)
+
+
+@dataclass(frozen=True)
+class PerVertex:
+    """A finite, non-negative float64 for each of some distinct vertices (int32, ascending)."""
+
+    vertices: np.ndarray
+    numbers: np.ndarray
+
+    def at(self, vertices: np.ndarray) -> np.ndarray:
+        """The numbers of these vertices, and 0 for those that are not listed."""
+        places = np.searchsorted(self.vertices, vertices).clip(max=len(self.vertices) - 1)
+        return np.where(self.vertices[places] == vertices, self.numbers[places], 0.0)
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """Who is engaged, who may be picked, who counts and what it costs. Vertex arrays are int32."""
+
+    vertices: int
+    existing: np.ndarray = field(default_factory=_nobody)
+    candidates: np.ndarray | None = None
+    excluded: np.ndarray = field(default_factory=_nobody)
+    values: PerVertex | None = None  # Unlisted vertices are worth 0; some value is positive.
+    costs: PerVertex | None = None  # Unlisted vertices cannot be picked.
+    budget: float | None = None
+
+    @cached_property
+    def unit(self) -> float:
+        """The value of one of the whole-number amounts in which kernels count gains."""
+        if self.values is None:
+            return 1.0
+        # A power of two, so that whole-number values stay exact.
+        return float(2.0 ** np.frexp(self.values.numbers.sum() / _TOTAL_AMOUNT)[1])
+
+    @property
+    def is_free(self) -> bool:
+        """Whether every vertex may be picked, and all count and cost the same."""
+        given = self.candidates, self.values, self.costs
+        return all(each is None for each in given) and not len(self.excluded)
+
+    def cost_of(self, vertices: np.ndarray) -> np.ndarray:
+        """What these vertices cost; nothing, if there are no costs."""
+        return np.zeros(len(vertices)) if self.costs is None else self.costs.at(vertices)
+
+    def kernel_values(self) -> Values | None:
+        """Every vertex's value in units, on the host."""
+        if self.values is None:
+            return None
+        amounts = np.zeros(self.vertices, dtype=np.int64)
+        amounts[self.values.vertices] = np.rint(self.values.numbers / self.unit)
+        return Values.from_amounts(amounts)
+
+    def values_on(self, backend: Backend) -> Values | None:
+        """The same, on a back end's device."""
+        values = self.kernel_values()
+        return values and Values(backend.place(values.amounts), backend.place(values.boosts))
+
+    def eligible(self) -> np.ndarray:
+        """A mask of the vertices that may be picked, whatever they cost."""
+        allowed = np.ones(self.vertices, dtype=bool)
+        for listed in (self.candidates, None if self.costs is None else self.costs.vertices):
+            if listed is not None:
+                among = np.zeros_like(allowed)
+                among[listed] = True
+                allowed &= among
+        allowed[self.excluded] = False
+        allowed[self.existing] = False
+        return allowed

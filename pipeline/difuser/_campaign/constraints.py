@@ -1,0 +1,141 @@
+"""Turn side files, and lists, mappings and series of labels, into a `Campaign` of vertex numbers.
+
+Reading comes first and needs no graph, so a mistake in a small file shows before a long load.
+"""
+
+import os
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from difuser._campaign.campaign import Campaign, PerVertex
+from difuser._campaign.side_files import read_labels, read_numbers
+from difuser._clean.graph import Labelled
+from difuser._errors import InputError
+from difuser._labels import some_of
+from difuser._request.request import Constraints, Request
+from difuser._result import Result
+
+
+@dataclass(frozen=True)
+class Listing:
+    """The labels of one side file, and its numbers if it has any."""
+
+    place: str
+    labels: list[Any]
+    numbers: np.ndarray | None = None
+
+    def vertices(self, graph: Labelled, may_repeat: bool) -> np.ndarray:
+        """The distinct vertices in the order listed. Unknown labels are an error."""
+        found = np.asarray(graph.find(self.labels), dtype=np.int32)
+        # Repeats are judged on vertices, since 7 and "7" may name the same one.
+        _, first, counts = np.unique(found, return_index=True, return_counts=True)
+        faults = []
+        if unknown := [self.labels[row] for row in np.flatnonzero(found < 0)]:
+            faults.append(f"not in the graph: {some_of(unknown)}")
+        repeated = [self.labels[row] for row in np.sort(first[counts > 1]) if found[row] >= 0]
+        if repeated and not may_repeat:
+            faults.append(f"listed more than once: {some_of(repeated)}")
+        if faults:
+            raise InputError(
+                f"{self.place}: {'; '.join(faults)}.\nCorrect or remove those labels."
+                + (" They must be spelled as in the graph." if unknown else "")
+            )
+        return found[np.sort(first)]
+
+    def per_vertex(self, graph: Labelled) -> PerVertex:
+        vertices = self.vertices(graph, may_repeat=False)
+        order = np.argsort(vertices)
+        return PerVertex(vertices[order], np.asarray(self.numbers, dtype=np.float64)[order])
+
+
+def read_listing(source: Any, what: str) -> Listing:
+    """Read the `seeds`, `candidates`, `exclude` or `existing` labels."""
+    labels = source.seeds if isinstance(source, Result) else read_labels(source, what)
+    listing = Listing(_place(source, what), labels)
+    if not listing.labels and what in ("seeds", "candidates"):
+        raise InputError(f"{listing.place}: no vertex is listed.\nList at least one label.")
+    return listing
+
+
+def read_listings(constraints: Constraints) -> dict[str, Listing]:
+    """Read each side file that is given."""
+    return {
+        what: (_read_amounts if what in ("values", "costs") else read_listing)(source, what)
+        for what, source in constraints.side_files().items()
+    }
+
+
+def make_campaign(graph: Labelled, listings: dict[str, Listing], budget: float | None) -> Campaign:
+    """Find the listed labels in the graph."""
+    found: dict[str, Any] = {}
+    for what, listing in listings.items():
+        if listing.numbers is None:
+            found["excluded" if what == "exclude" else what] = listing.vertices(graph, True)
+        else:
+            found[what] = listing.per_vertex(graph)
+    return Campaign(graph.summary.vertices, budget=budget, **found)
+
+
+def check_enough_candidates(graph: Labelled, campaign: Campaign, request: Request) -> int:
+    """Return how many vertices may be picked, or refuse a campaign that cannot be carried out."""
+    eligible = campaign.eligible()
+    count, k = int(eligible.sum()), request.settings.k
+    if campaign.costs is not None and campaign.candidates is not None:
+        unpriced = np.flatnonzero(replace(campaign, costs=None).eligible() & ~eligible)
+        if len(unpriced):
+            raise InputError(
+                f"{_place(request.constraints.costs, 'costs')}: these candidates have no cost: "
+                f"{some_of(graph.labels(unpriced.astype(np.int32)).tolist())}.\n"
+                "Give each one a cost, or take it off the candidates."
+            )
+    if not count:
+        raise InputError(
+            "No vertex may be picked: every candidate is excluded or is an existing seed.\n"
+            "List more candidates, or exclude fewer."
+        )
+    if k is not None and k > count:
+        limit = f"the graph has only {count:,} vertices"
+        if count < campaign.vertices:
+            limit = f"there are too few candidates: only {count:,} may be picked"
+        raise InputError(f"k is {k:,}, but {limit}.\nPass -k {count} or less.")
+    if campaign.costs is not None and campaign.budget is not None:
+        cheapest = float(campaign.costs.numbers[eligible[campaign.costs.vertices]].min())
+        if cheapest > campaign.budget:
+            raise InputError(
+                f"The budget is {campaign.budget:.12g}, but the cheapest vertex that may be picked "
+                f"costs {cheapest:.12g}.\nRaise the budget."
+            )
+    return count
+
+
+def source_name(source: Any) -> str:
+    """A path as it was given, or the kind of a Python object, as in `<DataFrame>`."""
+    return os.fspath(source) if _is_path(source) else f"<{type(source).__name__}>"
+
+
+def _read_amounts(source: Any, what: str) -> Listing:
+    labels, numbers = read_numbers(source, what)
+    place = _place(source, what)
+    if wrong := [labels[row] for row in np.flatnonzero(~np.isfinite(numbers) | (numbers < 0))]:
+        raise InputError(
+            f"{place}: negative or infinite for {some_of(wrong)}.\nUse numbers from 0 up."
+        )
+    if not labels:
+        raise InputError(f"{place}: no vertex is listed.\nList labels, each with its number.")
+    # The evaluator squares and adds up spreads, which must stay within a float's range.
+    if what == "values" and not 1e-100 < numbers.max() < 1e100:
+        raise InputError(
+            f"{place}: the largest value is {numbers.max():g}, so spreads cannot be compared.\n"
+            "Give some vertex a positive value, between 1e-100 and 1e100."
+        )
+    return Listing(place, labels, numbers)
+
+
+def _place(source: Any, what: str) -> str:
+    return f"{os.fspath(source)} ({what})" if _is_path(source) else what
+
+
+def _is_path(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike)

@@ -1,0 +1,54 @@
+"""Where a clean graph lives and its kernels run: in this process, or on Dask workers.
+
+Selection, evaluation and the baselines see only these protocols. Functions handed to them must
+pickle (module-level functions, `partial`, `methodcaller`) and must not change their arguments.
+"""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from difuser._campaign.campaign import Campaign
+from difuser._clean.graph import Labelled
+from difuser._engine.simulations import Tally
+from difuser_kernels.arrays import Array
+from difuser_kernels.edges import EdgeList
+from difuser_kernels.samples import Samples
+from difuser_kernels.shard import Shard
+
+T = TypeVar("T")
+
+
+class Shards(Protocol):
+    """A group of shards that own all the samples between them."""
+
+    def total(self, ask: Callable[[Shard], Array]) -> np.ndarray:
+        """Ask every shard for a short answer, and return the sum on the host."""
+
+    def reduce(self, ask: Callable[[Shard], Array], finish: Callable[[Array, Campaign], T]) -> T:
+        """Ask every shard about every vertex, and return what `finish` makes of the sum.
+
+        `finish` runs where the total is, and returns something small, on the host.
+        """
+
+
+class Engine(Labelled, Protocol):
+    """A clean graph under one diffusion model, with the hardware that works on it."""
+
+    def shards(
+        self, samples: Samples, campaign: Campaign, keeps_registers: bool
+    ) -> AbstractContextManager[Shards]:
+        """Check the memory, pre-sample the edges into shards, and free those on exit."""
+
+    def simulate(
+        self, seeds: np.ndarray, simulations: range, key: int, campaign: Campaign, per_vertex: bool
+    ) -> Tally:
+        """Run these simulations of the evaluator. The range starts at a multiple of 64."""
+
+    def sum_over_edges(self, term: Callable[[EdgeList], np.ndarray]) -> np.ndarray:
+        """Apply `term` to parts that hold each edge once, as host arrays, and add the results."""
+
+    def report(self) -> dict[str, Any]:
+        """Where the work ran, as keys of the result: `backend`, `threads`, `workers` and more."""

@@ -1,0 +1,1 @@
+"""Measure seeds on fresh simulations, and choose the baselines to set them against."""

@@ -1,0 +1,1 @@
+"""The other file formats, and how to tell them apart."""

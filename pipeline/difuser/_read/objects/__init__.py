@@ -1,0 +1,1 @@
+"""Python objects: data frames, arrays and the graphs of other libraries."""

@@ -1,0 +1,92 @@
+"""Work out what an input is, and divide it into pieces that each yield checked rows.
+
+Planning reads only the heads and footers of text and Parquet files. Each reader is imported when
+its format turns up, to keep start-up short.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+from difuser._errors import InputError
+from difuser._labels import printable
+from difuser._read.files import File, find_files, is_file_source
+from difuser._read.formats.detection import detect_format
+from difuser._read.formats.xlsx import sheet_as_text
+from difuser._read.options import check_options
+from difuser._read.plan import Plan
+from difuser._read.text.planning import plan_konect, plan_matrix_market, plan_text
+from difuser._request.reading import GraphOptions
+
+
+def open_source(source: Any, options: GraphOptions, piece_bytes: int | None = None) -> Plan:
+    """Plan how to read an input. Large files are cut into pieces of about `piece_bytes`."""
+    options = check_options(options)
+    if not is_file_source(source):
+        from difuser._read.objects.libraries import plan_object
+
+        return plan_object(source, options)
+    files = find_files(source)
+    if len(files) == 1:
+        return _plan_file(files[0], options, piece_bytes, alone=True)
+    plans = [_plan_file(file, options, piece_bytes, alone=False) for file in files]
+    return _join(plans, printable(source))
+
+
+def _plan_file(file: File, options: GraphOptions, piece_bytes: int | None, alone: bool) -> Plan:
+    match options.format or detect_format(file):
+        case "csv":
+            return plan_text(file, options, piece_bytes, alone=alone)
+        case "mtx":
+            return plan_matrix_market(file, options, piece_bytes)
+        case "konect":
+            return plan_konect(file, options, piece_bytes)
+        case "parquet":
+            from difuser._read.formats.parquet import plan_parquet
+
+            return plan_parquet(file, options, piece_bytes)
+        case "xlsx":
+            text, sheet = sheet_as_text(file, options.sheet)
+            options = replace(options, delimiter=",", encoding="utf-8")
+            plan = plan_text(text, options, None, unit="row", alone=alone)
+            return replace(plan, format=f"the sheet {sheet!r}")
+        case "metis":
+            from difuser._read.formats.metis import read_metis
+
+            return read_metis(file, options).plan(options)
+        case "pajek":
+            from difuser._read.formats.pajek import read_pajek
+
+            return read_pajek(file, options).plan(options)
+        case "gml":
+            from difuser._read.formats.gml import read_gml
+
+            return read_gml(file, options).plan(options)
+        case _:
+            from difuser._read.formats.xml import read_xml
+
+            return read_xml(file, options).plan(options)
+
+
+def _join(plans: list[Plan], name: str) -> Plan:
+    """One plan for files that are parts of one table."""
+    plans = [plan for plan in plans if plan.pieces] or plans[:1]
+    first = plans[0]
+    for plan in plans[1:]:
+        if _shape(plan) != _shape(first) or plan.size or first.size:
+            raise InputError(
+                f"{first.name} and {plan.name} are not parts of one table: they differ in their "
+                "columns or direction, or declare a size.\nName one file, or a glob of like files."
+            )
+    return replace(
+        first,
+        name=name,
+        format=f"{len(plans)} files of {first.format}",
+        pieces=tuple(piece for plan in plans for piece in plan.pieces),
+        expected_rows=sum(plan.expected_rows for plan in plans),
+        notes=tuple(dict.fromkeys(note for plan in plans for note in plan.notes))[:5],
+    )
+
+
+def _shape(plan: Plan) -> tuple:
+    roles = {role: title.casefold() for role, title in plan.columns.roles().items()}
+    return roles, plan.undirected, plan.prepared

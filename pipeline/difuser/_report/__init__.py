@@ -1,0 +1,1 @@
+"""What a run hands back: tables, HTML, plots and files."""

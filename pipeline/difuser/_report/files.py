@@ -1,0 +1,91 @@
+"""Write output files whole or not at all."""
+
+import csv
+import json
+import os
+import secrets
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import pandas as pd
+
+from difuser._errors import InputError
+from difuser._labels import escape, printable, strict_json
+
+
+def check_output(path: str | os.PathLike, suffixes: Collection[str]) -> None:
+    """Refuse a path that cannot be written, before the work starts."""
+    target, name = Path(path).expanduser(), printable(os.fspath(path))
+    try:
+        if target.is_dir():
+            raise InputError(f"{name} is a folder.\nName a file in it.")
+        if target.suffix.lower() not in suffixes:
+            raise InputError(f"{name}: unknown kind of file.\nEnd it with {' or '.join(suffixes)}.")
+        if not target.parent.is_dir():
+            raise InputError(f"{name}: its folder does not exist.\nCreate it, or choose another.")
+        probe = _beside(target.resolve())
+        probe.touch(exist_ok=False)
+        probe.unlink()
+    except OSError as error:
+        raise _unwritable(path, error) from error
+
+
+@contextmanager
+def atomic(path: str | os.PathLike) -> Iterator[Path]:
+    """Yield a temporary path with the same suffix, which takes the place of `path` on success."""
+    target = Path(path).expanduser().resolve()
+    temporary = _beside(target)
+    try:
+        yield temporary
+        with suppress(FileNotFoundError):
+            temporary.chmod(target.stat().st_mode)
+        temporary.replace(target)
+    except OSError as error:
+        raise _unwritable(path, error) from error
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def write_table(frame: pd.DataFrame, path: str | os.PathLike) -> None:
+    """Write CSV, Parquet or a JSON list of records, as the suffix says."""
+    suffix = Path(path).suffix.lower()
+    with atomic(path) as temporary:
+        if suffix == ".parquet":
+            mixed = {name: frame[name].map(str) for name in frame if not is_storable(frame[name])}
+            frame.assign(**mixed).infer_objects().to_parquet(temporary, index=False)
+        elif suffix == ".json":
+            temporary.write_text(json.dumps(strict_json(frame.to_dict("records"))) + "\n", "ascii")
+        else:
+            _write_csv(frame, temporary)
+
+
+def is_storable(labels: pd.Series | pd.Index) -> bool:
+    """Whether a Parquet column can hold these as they are, unlike tuples or a mix of types."""
+    if labels.dtype != object:
+        return True
+    kind = pd.api.types.infer_dtype(labels)
+    if kind == "integer":
+        return labels.infer_objects().dtype != object
+    return kind in ("string", "bytes", "floating", "decimal", "boolean", "date", "datetime")
+
+
+def _write_csv(frame: pd.DataFrame, path: Path) -> None:
+    columns = [frame[name].tolist() for name in frame]
+    with open(path, "w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerow(frame.columns)
+        # Quotes keep a label such as #1 from being read back as a comment.
+        writer = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+        writer.writerows(zip(*(map(escape, column) for column in columns), strict=True))
+
+
+def _beside(target: Path) -> Path:
+    return target.with_name(f".difuser-{secrets.token_hex(6)}{target.suffix}")
+
+
+def _unwritable(path: str | os.PathLike, error: OSError) -> InputError:
+    return InputError(
+        f"{printable(os.fspath(path))} cannot be written: {error.strerror or error}.\n"
+        "Choose another path, or check the folder's permissions and free space."
+    )

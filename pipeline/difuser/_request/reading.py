@@ -1,0 +1,24 @@
+"""How to read a graph, and what it means."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class GraphOptions:
+    """What the user says about the input. None means: work it out. Columns are names or 1-based."""
+
+    probability: float | str | None = None
+    undirected: bool = False
+    repeats: Literal["merge", "once"] = "merge"
+    counts: str | int | None = None  # the column that counts interactions, each with probability p
+    source: str | int | None = None
+    target: str | int | None = None
+    format: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    comments: str | None = None  # the characters that start a comment line; "" for none
+    header: bool | None = None
+    skip_rows: int | None = None
+    encoding: str | None = None
+    sheet: str | None = None

@@ -1,0 +1,24 @@
+"""However samples are dealt to shards, the seeds are the same."""
+
+import pytest
+
+from tests.engine.engines import choose, random_graph
+
+
+@pytest.mark.parametrize(
+    ("probability", "settings"),
+    [
+        (0.01, {}),
+        (0.3, {}),
+        ("trivalency", {"samples": 300}),
+        ("wc", {"model": "lt"}),
+        (0.1, {"sampling": "fasst", "samples": 256}),
+        (0.1, {"method": "paper", "samples": 200}),
+        ("wc", {"method": "paper", "samples": 192, "sampling": "naive", "estimator": "harmonic"}),
+    ],
+)
+def test_same_seeds_on_one_and_three_shards(probability, settings):
+    graph = random_graph(0, 12_000, 60_000, probability)
+    one, three = (choose(graph, shards=shards, k=16, **settings) for shards in (1, 3))
+    assert one.seeds.tolist() == three.seeds.tolist()
+    assert (one.samples, one.builds, one.rounds) == (three.samples, three.builds, three.rounds)
