@@ -67,6 +67,7 @@ def maximize(
     skip_rows: int | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    labels: str | None = None,
 ) -> Result:
     """Choose the seeds that spread furthest, and measure their spread.
 
@@ -101,6 +102,7 @@ def maximize(
             skip_rows=skip_rows,
             encoding=encoding,
             sheet=sheet,
+            labels=labels,
         ),
         checked_cluster(workers, scheduler, client, protocol, dask_config, timeout, devices),
         Constraints(candidates, exclude, existing, values, costs, budget),
@@ -153,6 +155,7 @@ def evaluate(
     skip_rows: int | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    labels: str | None = None,
 ) -> Result:
     """Measure the spread of given seeds.
 
@@ -181,6 +184,7 @@ def evaluate(
             skip_rows=skip_rows,
             encoding=encoding,
             sheet=sheet,
+            labels=labels,
         ),
         checked_cluster(workers, scheduler, client, protocol, dask_config, timeout, devices),
         Constraints(existing=existing, values=values),

@@ -33,6 +33,11 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
 
 
+def counted(count: int, one: str, many: str = "") -> str:
+    """A number and its noun: 1 edge, 2 edges."""
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
 def some_of(labels: Sequence[Any]) -> str:
     """Name the first few labels, for an error message."""
     named = ", ".join(map(repr, plain(labels[:_NAMED_AT_MOST])))

@@ -19,7 +19,7 @@ def words(text):
 
 READING = words(
     "probability undirected repeats counts source target format delimiter decimal comments header"
-    " skip_rows encoding sheet random_seed"
+    " skip_rows encoding sheet labels random_seed"
 )
 PLACING = words("backend threads devices workers scheduler client protocol dask_config timeout")
 MEASURING = words("model existing values simulations")

@@ -15,6 +15,8 @@ from tests.graphs import HUBS
     ("settings", "message"),
     [
         ({"k": 2.5}, "k must be a whole number of at least 1, not 2.5"),
+        ({"k": math.inf}, "k must be a whole number"),
+        ({"k": math.nan}, "k must be a whole number"),
         ({"k": True}, "k must be a whole number"),
         ({"k": "3"}, "k must be a whole number"),
         ({"samples": 0}, "from 1 to 65536"),
@@ -56,6 +58,11 @@ from tests.graphs import HUBS
 def test_a_wrong_setting_is_refused_first(settings, message):
     with pytest.raises(difuser.InputError, match=message):
         difuser.maximize("no-graph.csv", **settings)
+
+
+def test_floats_that_are_whole_are_whole_numbers():
+    printed = difuser.maximize(HUBS, 3.0, 1, simulations=1e4, samples=np.float32(64)).to_dict()
+    assert [repr(printed[name]) for name in ("k", "simulations", "samples")] == ["3", "10000", "64"]
 
 
 def test_numpy_numbers_are_numbers():

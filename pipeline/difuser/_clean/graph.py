@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from difuser._clean.labels import find_labels
-from difuser._labels import printable
+from difuser._labels import counted, printable
 from difuser_kernels.edges import Edges
 
 
@@ -38,10 +38,11 @@ class GraphSummary:
             f"{role} = {column}" for role, column in self.columns.items() if role != column
         )
         lines = [
-            f"{self.vertices:,} vertices, {self.edges:,} edges, {self.direction}, "
-            f"probability {self.probability}",
-            f"Read as {self.format}{f' ({columns})' if columns else ''}: {self.rows:,} rows, "
-            f"{self.loops:,} loops dropped, {self.mirrored:,} mirrored, {self.merged:,} merged",
+            f"{counted(self.vertices, 'vertex', 'vertices')}, {counted(self.edges, 'edge')}, "
+            f"{self.direction}, probability {self.probability}",
+            f"Read as {self.format}{f' ({columns})' if columns else ''}: "
+            f"{counted(self.rows, 'row')}, {counted(self.loops, 'loop')} dropped, "
+            f"{self.mirrored:,} mirrored, {self.merged:,} merged",
             *self.notes,
         ]
         return "\n".join(map(printable, lines))

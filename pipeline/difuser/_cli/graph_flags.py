@@ -28,6 +28,7 @@ def add_graph_flags(parser: ArgumentParser) -> None:
     add("skip_rows", "N", type=int)
     add("encoding", "NAME")
     add("sheet", "NAME")
+    add("labels", "ATTRIBUTE")
 
 
 def graph_options(namespace: Namespace) -> GraphOptions:

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from difuser._extras import require
-from difuser._labels import printable
+from difuser._labels import counted, printable
 from difuser._report.files import atomic, check_output
 from difuser._report.findings import Findings
-from difuser._report.tables import MODELS, NAMES, counted, has_values, our_name
+from difuser._report.tables import MODELS, NAMES, has_values, our_name
 from difuser._request.choices import PLOT_SUFFIXES
 
 if TYPE_CHECKING:

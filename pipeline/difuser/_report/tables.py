@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from difuser._clean.graph import GraphSummary
-from difuser._labels import printable
+from difuser._labels import counted, printable
 from difuser._report.findings import Findings
 
 NAMES = {"degree": "Top degree", "pagerank": "PageRank", "random": "Random"}
@@ -67,10 +67,6 @@ def our_name(result: Findings) -> str:
 
 def has_values(result: Findings) -> bool:
     return "values" in result.details["inputs"]
-
-
-def counted(count: int, one: str, many: str = "") -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 
 def _parts(result: Findings, most_rows: float) -> Iterator[_Table | list[str]]:

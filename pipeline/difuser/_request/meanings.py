@@ -43,8 +43,8 @@ MEANINGS = {
     # How the file is written
     "source": "The column of the vertex that influences, by name or by position from 1",
     "target": "The column of the vertex that is influenced",
-    "format": "One of csv (any delimiter), parquet, mtx, konect, metis, pajek, gml, graphml, gexf "
-    "or xlsx",
+    "format": "One of csv (any delimiter), parquet, feather, json, npz, mtx, konect, metis, "
+    "pajek, gml, graphml, gexf or xlsx",
     "delimiter": "A character, tab, or space for any run of blanks",
     "decimal": "The decimal mark: a point or a comma",
     "comments": "The characters that start a comment line, or none",
@@ -52,4 +52,5 @@ MEANINGS = {
     "skip_rows": "How many lines to ignore at the top",
     "encoding": "The text's encoding, such as utf-8, utf-16 or cp1252",
     "sheet": "The worksheet of an .xlsx file",
+    "labels": "The attribute that names the vertices, where vertices have attributes",
 }

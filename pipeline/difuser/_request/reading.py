@@ -22,3 +22,4 @@ class GraphOptions:
     skip_rows: int | None = None
     encoding: str | None = None
     sheet: str | None = None
+    labels: str | None = None  # the attribute that names the vertices

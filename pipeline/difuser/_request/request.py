@@ -163,7 +163,7 @@ def _check_placement(cluster: ClusterOptions, backend: str) -> None:
 
 
 def _whole(name: str, value: Any, least: float = -math.inf, most: float = math.inf) -> int:
-    if isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most:
+    if _is_finite(value) and value == int(value) and least <= int(value) <= most:
         return int(value)
     if most < math.inf:
         limits = f" from {least} to {most}"
@@ -173,11 +173,16 @@ def _whole(name: str, value: Any, least: float = -math.inf, most: float = math.i
 
 
 def _number(name: str, value: Any, positive: bool = False) -> float:
-    is_number = isinstance(value, Real | Decimal) and not isinstance(value, bool)
-    if is_number and math.isfinite(value) and (value > 0 if positive else value >= 0):
+    if _is_finite(value) and (value > 0 if positive else value >= 0):
         return float(value)
     limit = "above 0" if positive else "of at least 0"
     raise InputError(f"{name} must be a finite number {limit}, not {value!r}.")
+
+
+def _is_finite(value: Any) -> bool:
+    if isinstance(value, Integral):  # One may be too large for a float.
+        return not isinstance(value, bool)
+    return isinstance(value, Real | Decimal) and math.isfinite(value)
 
 
 def _choice(name: str, value: Any) -> Any:
