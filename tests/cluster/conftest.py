@@ -1,15 +1,17 @@
 import logging
+from contextlib import ExitStack, contextmanager
 
 import pytest
 
+from difuser._progress import Progress
 from tests.cluster.workers import addresses, assert_nothing_left, wait_until
 
 distributed = pytest.importorskip("distributed")
 
 
-@pytest.fixture(scope="session")
-def shared_client():
-    """One cluster of real processes for all tests, because starting workers takes seconds."""
+@contextmanager
+def empty_cluster(**options):
+    """The client of a new cluster, whose workers will be real processes."""
     import dask
 
     from difuser._cluster.local import _environment_restored
@@ -21,15 +23,53 @@ def shared_client():
         distributed.LocalCluster(
             n_workers=0,
             threads_per_worker=1,
-            memory_limit=0,
             host="127.0.0.1",
             dashboard_address=None,
             scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
             silence_logs=logging.CRITICAL,
+            **options,
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         yield client
+
+
+@pytest.fixture(scope="session")
+def shared_client():
+    """One cluster for nearly all tests, because starting workers takes seconds."""
+    with empty_cluster(memory_limit=0) as client:
+        yield client
+
+
+@pytest.fixture
+def own_cluster():
+    """Start a cluster that a test may ruin, and return its client."""
+    with ExitStack() as stack:
+        yield lambda **options: stack.enter_context(empty_cluster(**options))
+
+
+@pytest.fixture
+def notes(monkeypatch):
+    heard = []
+    monkeypatch.setattr("difuser._api._LoggedNotes.note", lambda _, message: heard.append(message))
+    return heard
+
+
+@pytest.fixture
+def during(monkeypatch):
+    """Call a function once, when a run first reports this much progress in this stage."""
+
+    def arrange(stage, done, function):
+        waiting = [function]
+
+        def update(self, now, so_far=0, total=None):
+            if (now, so_far) == (stage, done) and waiting:
+                waiting.pop()()
+
+        monkeypatch.setattr(Progress, "update", update)
+        return waiting
+
+    return arrange
 
 
 @pytest.fixture

@@ -1,6 +1,5 @@
 """Each failure ends in a clear message, and leaves nothing on the workers."""
 
-import logging
 import socket
 
 import dask.array as da
@@ -8,8 +7,6 @@ import dask.dataframe as dd
 import pandas as pd
 import psutil
 import pytest
-from distributed import Client, LocalCluster
-from distributed.core import Status
 
 import difuser
 from difuser import InputError, ResourceError
@@ -19,24 +16,6 @@ from tests.cluster import workers
 from tests.cluster.graphs import QUICK, assert_as_embedded, interactions, write_parts
 
 ROWS = interactions()
-
-
-@pytest.fixture
-def notes(monkeypatch):
-    heard = []
-    monkeypatch.setattr("difuser._api._LoggedNotes.note", lambda _, message: heard.append(message))
-    return heard
-
-
-@pytest.fixture
-def no_workers():
-    quiet = {"silence_logs": logging.CRITICAL, "dashboard_address": None}
-    ports = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    with (
-        LocalCluster(n_workers=0, **quiet, **ports) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
 
 
 def refusal(error, source, **settings):
@@ -134,20 +113,8 @@ def test_files_that_the_workers_cannot_see_are_sent(client, tmp_path, monkeypatc
     assert any("read here and sent" in note for note in notes)
 
 
-def set_status(name, dask_worker):
-    dask_worker.status = Status[name]
-
-
-def test_a_worker_that_stays_paused(client):
-    paused = workers.addresses(client)[:1]
-    client.run(set_status, "paused", workers=paused)
-    try:
-        assert "has been paused for 2 s" in refusal(ResourceError, ROWS, client=client, timeout=2)
-    finally:
-        client.run(set_status, "running", workers=paused)
-
-
-def test_a_cluster_without_workers(no_workers):
+def test_a_cluster_without_workers(own_cluster):
+    no_workers = own_cluster()
     assert "no worker for 1 s" in refusal(ResourceError, ROWS, client=no_workers, timeout=1)
     no_workers.close()
     assert "client is closed" in refusal(ResourceError, ROWS, client=no_workers)

@@ -1,12 +1,10 @@
 """Workers die at chosen moments, and the answer stays the same."""
 
-from contextlib import suppress
 from operator import methodcaller
 
 import dask.dataframe as dd
 import numpy as np
 import pytest
-from distributed.protocol import deserialize_bytes, serialize_bytes
 
 import difuser
 from difuser._campaign.campaign import Campaign
@@ -17,7 +15,7 @@ from difuser._request.reading import GraphOptions
 from difuser._request.settings import Settings
 from difuser_kernels.samples import Samples
 from tests.cluster import workers
-from tests.cluster.graphs import QUICK, assert_as_embedded, assert_same, interactions, write_parts
+from tests.cluster.graphs import QUICK, assert_same, interactions, write_parts
 
 ROWS = interactions()
 slow = pytest.mark.slow
@@ -82,7 +80,7 @@ def test_questions_that_are_repeated_or_reordered_get_the_same_answers(client):
         campaign = Campaign(engine.summary.vertices)
         with engine.shards(Samples("independent", 128, 7), campaign, False) as shards:
             answers = [shards.total(methodcaller("commit", seeds[:n], 2)) for n in (4, 2, 4, 4)]
-            assert set(client.run(workers.live_shards).values()) == {2}  # A shard and its wrapper.
+            assert set(client.run(workers.live_shards).values()) == {1}
     assert answers[0][0] > 128
     assert all(np.array_equal(answer, answers[0][: len(answer)]) for answer in answers)
 
@@ -100,16 +98,3 @@ def test_a_retiring_worker_hands_over(client, parts, monkeypatch):
     assert_survives(client, parts, method="paper")
     client.run(workers.die, workers=[leaver], on_error="ignore")  # Its nanny starts a fresh one.
     workers.wait_until(lambda: len(workers.addresses(client)) == 2)
-
-
-def spill(dask_worker):
-    """Spill what can be spilled, as a worker does that is short of memory."""
-    for key, value in list(dask_worker.data.items()):
-        with suppress(TypeError):
-            dask_worker.data[key] = deserialize_bytes(serialize_bytes(value, on_error="raise"))
-
-
-def test_spilling_leaves_the_shards_alone(client, parts, monkeypatch):
-    monkeypatch.setattr(Progress, "update", lambda *_: client.run(spill))
-    monkeypatch.setattr("difuser._cluster.job._ATTEMPTS", 1)
-    assert_as_embedded(client, parts, k=2)

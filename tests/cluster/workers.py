@@ -7,7 +7,7 @@ import time
 
 from distributed import WorkerPlugin
 
-from difuser._cluster.parts import Resident
+from difuser._cluster import leases
 from difuser_kernels.cpu.shard import CpuShard
 from difuser_kernels.shard import Shard
 
@@ -36,13 +36,13 @@ def _scheduler_keys(dask_scheduler):
 
 
 def _leftovers(dask_worker):
-    return [str(key) for key in (*dask_worker.state.tasks, *dask_worker.data)]
+    return [str(key) for key in (*dask_worker.state.tasks, *dask_worker.data, *leases.stores)]
 
 
 def live_shards():
-    """The shards and graphs that any Python object on this worker still refers to."""
+    """The shards that any Python object on this worker still refers to."""
     gc.collect()
-    return sum(type(each) in (CpuShard, Resident) for each in gc.get_objects())
+    return sum(type(each) is CpuShard for each in gc.get_objects())
 
 
 def die(*_):

@@ -10,7 +10,7 @@ from typing import Any
 
 import dask
 import yaml
-from distributed import Client, default_client
+from distributed import Client, default_client, rejoin, secede
 
 from difuser._cluster.local import keep_ucx_off_stdout, local_client
 from difuser._errors import InputError, ResourceError
@@ -23,6 +23,7 @@ from difuser._request.settings import Settings
 def connect(options: ClusterOptions, settings: Settings) -> Iterator[Client]:
     """Yield a client, and close on exit whatever was opened for it."""
     with ExitStack() as stack:
+        stack.enter_context(_thread_given_back())
         if options.dask_config is not None:
             stack.enter_context(dask.config.set(_read_config(options.dask_config)))
         if options.client is not None:
@@ -36,6 +37,22 @@ def connect(options: ClusterOptions, settings: Settings) -> Iterator[Client]:
             _require_transport(options.protocol)
             _collect_failed_clients()
             yield stack.enter_context(local_client(options, settings))
+
+
+@contextmanager
+def _thread_given_back() -> Iterator[None]:
+    """Inside a task, free its thread for the run's tasks, which would wait for it for ever."""
+    try:
+        secede()
+    except (ValueError, KeyError, AttributeError):  # Not a task's thread, or already given back.
+        seceded = False
+    else:
+        seceded = True
+    try:
+        yield
+    finally:
+        if seceded:
+            rejoin()
 
 
 def _current() -> Client | None:

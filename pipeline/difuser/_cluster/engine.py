@@ -70,7 +70,7 @@ class ClusterEngine:
             "backend": self._hardware.backend,
             "threads": self._hardware.threads or max(member.threads for member in self._members),
             "workers": len(self._members),
-            "workers_lost": self._job.workers_lost,
+            "workers_lost": self._job.roster.lost,
             **asdict(self._traffic),
             "evaluator": "fasst" if self._evaluator.uses_fasst else "simulation",
         }

@@ -4,14 +4,14 @@ from contextlib import closing
 from operator import methodcaller
 
 import numpy as np
-from distributed import Future
 
 from difuser._campaign.campaign import Campaign
 from difuser._cluster.graph import ClusterGraph
 from difuser._cluster.hardware import Hardware, free_on
 from difuser._cluster.job import Job, Renewed, Tasks
-from difuser._cluster.parts import Part, Resident, placed
+from difuser._cluster.parts import Part, placed
 from difuser._cluster.reduction import add, combine
+from difuser._cluster.residents import Residents
 from difuser._cluster.shards import ClusterShards, Layout, Traffic
 from difuser._engine.simulations import Tally, run_simulations
 from difuser_kernels.arrays import Array, to_host
@@ -40,10 +40,10 @@ class Evaluator:
         def attempt() -> Tally | None:
             if self.uses_fasst or not (copies := self._copies.get()):
                 return None
-            tasks, workers = Tasks(self._job), list(copies)[: len(simulations)]
+            tasks, workers = Tasks(self._job), copies.workers[: len(simulations)]
             given = self._hardware, seeds, key, campaign, per_vertex
             tallies = [
-                tasks.add(_simulate, copies[worker], share, *given, on=worker)
+                copies.add(tasks, worker, _simulate, share, *given)
                 for worker, share in zip(workers, _split(simulations, len(workers)), strict=True)
             ]
             return tasks.result(combine(tasks, add, tallies, workers))
@@ -52,7 +52,7 @@ class Evaluator:
             seeds, simulations, key, campaign, per_vertex
         )
 
-    def _copy_graph(self) -> dict[str, Future]:
+    def _copy_graph(self) -> Residents[Edges] | None:
         graph, members = self._graph.get(), self._job.members()
         vertices, parts = graph.summary.vertices, [part for part, _ in graph.parts]
         rooms = free_on(self._job, self._hardware, members)
@@ -68,10 +68,9 @@ class Evaluator:
             self._job.progress.note(
                 "The whole graph fits no worker, so the spread is measured on fresh FASST samples."
             )
-            return {}
-        tasks = Tasks(self._job)
-        copies = [tasks.add(_group, self._hardware, vertices, *parts, on=w) for w in workers]
-        return dict(zip(workers, tasks.submit(copies), strict=True))
+            return None
+        makers = dict.fromkeys(workers, (_group, self._hardware, vertices, *parts))
+        return Residents(self._job, Tasks(self._job), makers)
 
     def _sample(
         self, seeds: np.ndarray, simulations: range, key: int, campaign: Campaign, per_vertex: bool
@@ -101,13 +100,13 @@ def _split(simulations: range, shares: int) -> list[range]:
     return [simulations[size * at // shares : size * (at + 1) // shares] for at in range(shares)]
 
 
-def _group(hardware: Hardware, vertices: int, *parts: Part) -> Resident[Edges]:
+def _group(hardware: Hardware, vertices: int, *parts: Part) -> Edges:
     backend = hardware.open()
-    return Resident(backend.assemble([placed(part, backend) for part in parts], vertices))
+    return backend.assemble([placed(part, backend) for part in parts], vertices)
 
 
 def _simulate(
-    graph: Resident[Edges],
+    graph: Edges,
     simulations: range,
     hardware: Hardware,
     seeds: np.ndarray,
@@ -117,7 +116,7 @@ def _simulate(
 ) -> Tally:
     backend = hardware.open()
     values = campaign.values_on(backend)
-    return run_simulations(backend, graph.value, seeds, simulations, key, values, per_vertex)
+    return run_simulations(backend, graph, seeds, simulations, key, values, per_vertex)
 
 
 def _unvisited(sums: Array, campaign: Campaign) -> np.ndarray:

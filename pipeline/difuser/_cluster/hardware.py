@@ -9,12 +9,17 @@ import dask
 import psutil
 from distributed import get_worker
 
-from difuser._cluster.job import Job, Member, Tasks
+from difuser._cluster.job import Job, Tasks
+from difuser._cluster.link import Member
+from difuser._cluster.roster import WorkerLost
 from difuser._engine.backends import choose_backend
 from difuser._errors import ResourceError
 from difuser._request.settings import Settings
 from difuser._version import __version__
 from difuser_kernels.backend import Backend
+
+# A question in the standard library alone: a task that a worker cannot unpickle brings it down.
+_VERSION = pkgutil.resolve_name, "difuser:__version__"
 
 
 @dataclass(frozen=True)
@@ -58,42 +63,62 @@ def free_on(job: Job, hardware: Hardware, members: Sequence[Member]) -> list[int
 
 def choose_hardware(job: Job, settings: Settings) -> Hardware:
     """Let every worker choose its back end and load the kernels, and settle on a common one."""
-    job.retry(partial(_check_installation, job))
-    hardware = Hardware(settings.backend, settings.threads)
-    names = job.retry(partial(_prepare_workers, job, hardware))
+    _check_scheduler(job)
+    chosen: dict[str, str] = {}
+    job.vet = partial(_vet, job, Hardware(settings.backend, settings.threads), chosen)
+    names = {chosen[member.address] for member in job.retry(job.members)}
     if len(names) > 1:
         job.progress.note("Some workers have no usable GPU, so all of them use the CPU.")
-        names = job.retry(partial(_prepare_workers, job, Hardware("cpu", settings.threads)))
-    return Hardware(names.pop(), settings.threads)
+    hardware = Hardware("cpu" if "cpu" in names else "cuda", settings.threads)
+    job.vet = partial(_vet, job, hardware, {})
+    return hardware
 
 
-def _check_installation(job: Job) -> None:
-    """Ask with the standard library alone: a task that a worker cannot unpickle brings it down."""
-    remedy = f"Install difuser {__version__} for the scheduler and every worker."
-    question = pkgutil.resolve_name, "difuser:__version__"
-    try:
-        versions = job.call(*question, on=[member.address for member in job.members()])
-        versions["the scheduler"] = job.client.run_on_scheduler(*question)
-    except ImportError as error:
-        raise ResourceError(f"The cluster cannot import difuser ({error}).\n{remedy}") from error
-    for place, version in versions.items():
-        if version != __version__:
-            raise ResourceError(f"Found difuser {version} on {place}.\n{remedy}")
+def _check_scheduler(job: Job) -> None:
+    async def version() -> object:
+        try:
+            return await job.client.run_on_scheduler(*_VERSION)
+        except (ImportError, AttributeError) as error:
+            return error
+
+    if reason := _why_not_installed(job.link.ask(version), "the scheduler"):
+        raise ResourceError(reason)
 
 
-def _prepare_workers(job: Job, hardware: Hardware) -> set[str]:
+def _vet(job: Job, hardware: Hardware, chosen: dict[str, str], workers: list[str]) -> None:
+    """Lease the workers that can run these kernels, and add each one's back end to `chosen`."""
+    for worker, version in job.attempt(*_VERSION, on=workers).items():
+        if isinstance(version, OSError):
+            raise WorkerLost from version
+        if reason := _why_not_installed(version, f"worker {worker}"):
+            job.roster.refuse(worker, reason)
+    if not (workers := [m.address for m in job.roster.members if m.address in workers]):
+        return
+    job.lease(workers)
     tasks = Tasks(job)
-    answers = tasks.results(
-        [tasks.add(_load_kernels, hardware, on=m.address) for m in job.members()]
-    )
+    answers = tasks.results([tasks.add(_load_kernels, hardware, on=worker) for worker in workers])
     for note in dict.fromkeys(note for _, notes in answers for note in notes):
         job.progress.note(note)
-    return {name for name, _ in answers}
+    for worker, (outcome, _) in zip(workers, answers, strict=True):
+        if isinstance(outcome, ResourceError):
+            job.roster.refuse(worker, str(outcome))
+        else:
+            chosen[worker] = outcome
 
 
-def _load_kernels(hardware: Hardware) -> tuple[str, list[str]]:
+def _why_not_installed(version: object, place: str) -> str | None:
+    remedy = f"Install difuser {__version__} for the scheduler and every worker."
+    if isinstance(version, Exception):
+        return f"Cannot import difuser on {place} ({version}).\n{remedy}"
+    return None if version == __version__ else f"Found difuser {version} on {place}.\n{remedy}"
+
+
+def _load_kernels(hardware: Hardware) -> tuple[str | ResourceError, list[str]]:
     notes: list[str] = []
-    backend = choose_backend(hardware.backend, hardware.threads, notes.append)
+    try:
+        backend = choose_backend(hardware.backend, hardware.threads, notes.append)
+    except ResourceError as error:
+        return error, notes
     backend.load_kernels(
         lambda: notes.append("The workers compiled the kernels, for later runs too.")
     )

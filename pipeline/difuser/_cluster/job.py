@@ -1,8 +1,9 @@
 """One run's tasks on a Dask cluster: submit them, wait without ever hanging, and clean up.
 
-A task that is pinned to a dead worker waits for ever, so every wait watches the workers. When one
-has gone, the job drops all its futures and `Job.retry` plans again with those that are left. That
-wastes little: after a shuffle, any lost part of the graph depends on all of the input.
+Tasks go only to the job's members: the workers that it has checked and holds a lease on. A task
+that is pinned to a dead worker waits for ever, so every wait watches them. When one has gone, the
+job drops all its futures and `Job.retry` plans again with those that are left. That wastes little:
+after a shuffle, any lost part of the graph depends on all of the input.
 """
 
 import asyncio
@@ -13,14 +14,16 @@ import uuid
 import weakref
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 import dask
 from dask.task_spec import Task, TaskRef
 from dask.typing import Key
-from distributed import Client, Future, KilledWorker, Worker
+from distributed import Client, Future, KilledWorker
 
+from difuser._cluster import leases
+from difuser._cluster.link import Link, Member
+from difuser._cluster.roster import Roster, WorkerLost
 from difuser._errors import ResourceError
 from difuser._progress import Progress
 
@@ -31,20 +34,6 @@ _ATTEMPTS = 5
 _CLEAN_UP_SECONDS = 1.0
 
 
-class WorkerLost(Exception):
-    """A worker has left, and has taken its results with it."""
-
-
-@dataclass(frozen=True)
-class Member:
-    """A worker, as the scheduler describes it."""
-
-    address: str
-    host: str
-    threads: int
-    stalled: bool  # paused for lack of memory, with no task running that could free some
-
-
 class Job:
     """The tasks of one run. Their keys are its own, so that runs can share a cluster.
 
@@ -53,11 +42,12 @@ class Job:
 
     def __init__(self, client: Client, timeout: float, progress: Progress) -> None:
         self.client, self.progress = client, progress
-        self.workers_lost = 0
+        self.link = Link(client, timeout)
+        self.roster = Roster(self.link, progress.note)
+        self.vet: Callable[[list[str]], None] = self.lease
+        """Leases the workers that are new to the job, or has the roster refuse them."""
+        self.leases: dict[str, Future] = {}
         self.restarts = 0
-        self._timeout = timeout
-        self._scheduler = client.scheduler.address
-        self._present: set[str] = set()
         self._token = uuid.uuid4().hex
         self._numbers = itertools.count()
         self._futures: weakref.WeakSet[Future] = weakref.WeakSet()
@@ -73,25 +63,50 @@ class Job:
         return futures
 
     def members(self) -> list[Member]:
-        """The workers that take tasks, by address. Waits for one if there is none."""
-        deadline = time.monotonic() + self._timeout
-        while not (members := self._look()):
-            if time.monotonic() > deadline:
-                raise ResourceError(
-                    f"The Dask scheduler at {self._scheduler} has had no worker for "
-                    f"{self._timeout:g} s.\nStart one with `dask worker`, or raise --timeout if "
-                    "workers are on their way."
-                )
+        """The workers to plan with, by address. Takes in newcomers; waits if there is nobody."""
+        deadline, summons = time.monotonic() + self.link.timeout, None
+        while True:
+            self.roster.recruit()
+            if new := [m.address for m in self.roster.members if m.address not in self.leases]:
+                self.vet(new)
+            members = self.roster.members
+            release(self.leases.pop(w) for w in set(self.leases) - {m.address for m in members})
+            if members:
+                return members
+            self.roster.require_hope(is_late=time.monotonic() > deadline)
+            # An adaptive cluster starts a worker only for a task. Any worker can run this one.
+            summons = summons or self.own([self.client.submit(int, key=self.key("summons"))])
             time.sleep(_WATCH_SECONDS)
-        return members
+
+    def lease(self, workers: Sequence[str]) -> None:
+        """Hold these workers until the job ends or starts anew."""
+        keys = {worker: self.key("lease") for worker in workers}
+        for worker, key in keys.items():
+            held = self.client.submit(leases.hold, key, key=key, workers=[worker])
+            [self.leases[worker]] = self.own([held])
+
+        async def begun() -> None:
+            pause = 0.01
+            while not all(
+                (await self.client.run(leases.has_begun, keys, workers=[*keys])).values()
+            ):
+                await asyncio.sleep(pause := min(2 * pause, _WATCH_SECONDS))
+
+        self._reach(begun)
 
     def gather(self, futures: Sequence[Future]) -> list[Any]:
         """The results of these futures."""
         return self._wait(lambda: self.client.gather(list(futures), asynchronous=True))
 
-    def call(self, function: Callable[..., T], *arguments: Any, on: list[str]) -> dict[str, T]:
+    def call(self, function: Callable[..., Any], *arguments: Any, on: list[str]) -> dict[str, Any]:
         """Call a function on these workers at once, outside any task; return each one's result."""
         return self._reach(lambda: self.client.run(function, *arguments, workers=on))
+
+    def attempt(self, function: Callable[..., Any], *arguments: Any, on: list[str]) -> dict:
+        """Like `call`, with its error as the result of a worker on which the function fails."""
+        return self._reach(
+            lambda: self.client.run(function, *arguments, workers=on, on_error="return")
+        )
 
     def send(self, value: Any, worker: str) -> Future:
         """Put a value of the client's on a worker."""
@@ -105,10 +120,11 @@ class Job:
             with suppress(WorkerLost):
                 return attempt()
             release(self._futures)
+            self.leases = {}
             self.restarts += 1
             time.sleep(_WATCH_SECONDS)  # The scheduler may hear of a death later than we do.
             with suppress(WorkerLost):
-                self._look()
+                self.roster.watch()
         raise ResourceError(
             f"The cluster lost the work of one step {_ATTEMPTS} times. Workers may be dying for "
             "lack of memory, or a Dask frame may rest on data that is gone or on another cluster.\n"
@@ -117,15 +133,21 @@ class Job:
 
     def close(self) -> None:
         """Release every result and stop every task, and give the workers a moment to comply."""
+        workers = list(self.leases)
         release(self._futures)
         deadline = time.monotonic() + _CLEAN_UP_SECONDS
-        # The run's outcome matters more than a cluster that no longer answers.
+        while any(self.tidy(leases.has_tasks, self._token, on=workers).values()):
+            if time.monotonic() > deadline:
+                break
+            time.sleep(0.01)
+
+    def tidy(self, function: Callable[..., Any], *arguments: Any, on: list[str]) -> dict[str, Any]:
+        """Like `call`, for cleaning up: the run's outcome matters more than a missing answer."""
         with suppress(Exception):
-            while self.client.status == "running" and (left := deadline - time.monotonic()) > 0:
-                holds = self._start(lambda: self.client.run(_holds, self._token))
-                if not any(holds.result(left).values()):
-                    break
-                time.sleep(0.01)
+            if self.client.status == "running":
+                asked = self.link.start(lambda: self.client.run(function, *arguments, workers=on))
+                return asked.result(_CLEAN_UP_SECONDS)
+        return {}
 
     def _reach(self, request: Callable[[], Awaitable[T]]) -> T:
         try:
@@ -134,56 +156,20 @@ class Job:
             raise WorkerLost from error
 
     def _wait(self, request: Callable[[], Awaitable[T]]) -> T:
-        pending, last_healthy = self._start(request), time.monotonic()
-        while not concurrent.futures.wait([pending], _WATCH_SECONDS).done:
-            stalled = [member.address for member in self.members() if member.stalled]
-            if not stalled:
-                last_healthy = time.monotonic()
-            elif time.monotonic() - last_healthy > self._timeout:
-                raise ResourceError(
-                    f"Worker {stalled[0]} has been paused for {self._timeout:g} s, because its "
-                    "memory is nearly full.\nGive the workers more memory, or add workers."
-                )
+        pending = self.link.start(request)
         try:
+            while not concurrent.futures.wait([pending], _WATCH_SECONDS).done:
+                self.roster.watch()
             return pending.result()
         except (concurrent.futures.CancelledError, KilledWorker) as error:
             raise WorkerLost from error
         except MemoryError as error:
             raise ResourceError(
-                f"A worker ran out of memory ({error}).\nGive the workers more memory, or add "
-                "workers and pass --sampling fasst."
+                f"A worker ran out of memory ({error}).\nGive the workers more memory, or stop "
+                "other work on them."
             ) from error
-
-    def _look(self) -> list[Member]:
-        """Ask the scheduler for its workers, and raise if one has gone since the last look."""
-        try:
-            asked = self._start(lambda: self.client.scheduler.identity(n_workers=-1))
-            described = asked.result(self._timeout)["workers"]
-        except (OSError, RuntimeError, AttributeError) as error:  # A closed client has none.
-            raise ResourceError(
-                f"The Dask scheduler at {self._scheduler} has stopped answering (time-out "
-                f"{self._timeout:g} s).\nCheck that it is running, then run again."
-            ) from error
-        members = [
-            Member(address, about["host"], about["nthreads"], _is_stalled(about))
-            for address, about in sorted(described.items())
-            if about["status"] in ("running", "paused")  # One that is retiring starts no task.
-        ]
-        before, self._present = self._present, {member.address for member in members}
-        if gone := sorted(before - self._present):
-            self.workers_lost += len(gone)
-            self.progress.note(f"Lost the worker {', '.join(gone)}. Its work will be done again.")
-            raise WorkerLost
-        return members
-
-    def _start(self, request: Callable[[], Awaitable[T]]) -> "concurrent.futures.Future[T]":
-        """Start a request on the client's event loop, which leaves this thread free to watch."""
-
-        async def run() -> T:
-            return await request()
-
-        loop: Any = self.client.loop
-        return asyncio.run_coroutine_threadsafe(run(), loop.asyncio_loop)
+        finally:
+            pending.cancel()
 
 
 class Renewed(Generic[T]):
@@ -200,19 +186,25 @@ class Renewed(Generic[T]):
 
 
 class Tasks:
-    """Tasks that go to the scheduler in one message."""
+    """Tasks that go to the scheduler in one message. They run `among` some workers, or members."""
 
-    def __init__(self, job: Job) -> None:
-        self._job = job
+    def __init__(self, job: Job, among: Sequence[str] = ()) -> None:
+        self._job, self._among = job, among
         self._tasks: dict[Key, Task] = {}
         self._places: dict[Key, list[str]] = {}
 
-    def add(self, function: Callable[..., Any], *arguments: Any, on: str | None = None) -> TaskRef:
+    def add(
+        self,
+        function: Callable[..., Any],
+        *arguments: Any,
+        on: str | None = None,
+        named: Callable[..., Any] | None = None,
+    ) -> TaskRef:
         """Add a task, pinned to worker `on` if given. Futures and tasks stand for their results."""
-        key = self._job.key(function.__name__.strip("_").replace("_", "-"))
+        key = self._job.key((named or function).__name__.strip("_").replace("_", "-"))
         arguments = tuple(TaskRef(a.key) if isinstance(a, Future) else a for a in arguments)
         self._tasks[key] = Task(key, function, *arguments)
-        self._places[key] = [] if on is None else [on]
+        self._places[key] = list(self._among or self._job.leases) if on is None else [on]
         return TaskRef(key)
 
     def submit(self, outputs: Sequence[TaskRef]) -> list[Future]:
@@ -234,12 +226,3 @@ def release(futures: Iterable[Future]) -> None:
     """Let Dask free these results now, without waiting for the last reference to go."""
     for future in list(futures):
         future.release()
-
-
-def _is_stalled(about: dict[str, Any]) -> bool:
-    running = about["metrics"].get("task_counts", {}).get("executing")
-    return about["status"] == "paused" and not running
-
-
-def _holds(token: str, dask_worker: Worker) -> bool:
-    return any(token in str(key) for key in dask_worker.state.tasks)

@@ -49,7 +49,7 @@ class Reader:
                 dask.delayed(read)(partition, at, dask_key_name=job.key("read"))
                 for at, partition in enumerate(self._frame.to_delayed())
             ]
-            return job.own(job.client.compute(reads))
+            return job.own(job.client.compute(reads, workers=workers))
         # A file may declare vertices and list no edges.
         pieces = list(self._pieces(job, workers)) or [ReadyPiece(Rows(*np.empty((2, 0), np.int32)))]
         tasks = Tasks(job)

@@ -1,6 +1,5 @@
 """One shard on each worker: pre-sample the edges into them, then reduce their answers in a tree."""
 
-import asyncio
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -8,15 +7,15 @@ from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
-from dask.typing import Key
-from distributed import Future, Worker, get_worker
+from distributed import get_worker
 
 from difuser._campaign.campaign import Campaign
 from difuser._cluster.graph import ClusterGraph
 from difuser._cluster.hardware import Hardware, neighbours_of
-from difuser._cluster.job import Job, Renewed, Tasks, WorkerLost, release
-from difuser._cluster.parts import Part, Resident, placed, to_part
+from difuser._cluster.job import Job, Renewed, Tasks
+from difuser._cluster.parts import Part, placed, to_part
 from difuser._cluster.reduction import add, combine
+from difuser._cluster.residents import Resident, Residents
 from difuser._memory import require_memory
 from difuser_kernels.arrays import Array, to_host
 from difuser_kernels.backend import Footprint
@@ -25,7 +24,7 @@ from difuser_kernels.shard import Shard
 
 T = TypeVar("T")
 
-_Held: TypeAlias = Resident[tuple[Shard, Campaign]]
+_Held: TypeAlias = tuple[Shard, Campaign]
 _Sum: TypeAlias = tuple[Array, int, float]
 """A sum of answers, the bytes that moved to form it, and the seconds of its slowest shard."""
 
@@ -78,29 +77,24 @@ class ClusterShards:
         return self._job.retry(partial(self._total, ask))
 
     def close(self) -> None:
-        release(self._held.latest.values())
+        self._held.latest.close()
 
     def _reduce(self, ask: Callable[[Shard], Array], finish: Callable[[Array, Campaign], T]) -> T:
         shards, tasks = self._held.get(), Tasks(self._job)
-        start, workers = time.perf_counter(), list(shards)
-        answers = [tasks.add(_ask, shard, ask, on=worker) for worker, shard in shards.items()]
-        root = _finish, shards[workers[0]], finish
+        start, workers = time.perf_counter(), shards.workers
+        answers = [shards.add(tasks, worker, _ask, ask) for worker in workers]
+        root = _finish, shards.at[workers[0]], finish
         result, moved, seconds = tasks.result(combine(tasks, _add, answers, workers, root))
         self._traffic.add(moved, time.perf_counter() - start - seconds)
         return result
 
     def _total(self, ask: Callable[[Shard], Array]) -> np.ndarray:
-        """Call on the shards where they are. Scheduling tasks would take longer than the work."""
-        keys = {worker: shard.key for worker, shard in self._held.get().items()}
-        start = time.perf_counter()
-        replies = self._job.call(_ask_directly, keys, ask, on=list(keys))
-        answers, _, seconds = zip(*replies.values(), strict=True)
-        moved = sum(answer.nbytes for answer in answers)
-        self._traffic.add(moved, time.perf_counter() - start - max(seconds))
+        shards = self._held.get()
+        waited, answers = shards.waited, shards.ask(partial(_ask_on_host, ask))
+        self._traffic.add(sum(answer.nbytes for answer in answers), shards.waited - waited)
         return add(*answers)
 
-    def _partition(self) -> dict[str, Future]:
-        """Make the shards, and return each one by its worker."""
+    def _partition(self) -> Residents[_Held]:
         graph, layout = self._graph.get(), self._layout
         start, members = time.perf_counter(), self._job.members()
         owners, given = members[: layout.samples.blocks], (layout.hardware, layout.samples)
@@ -117,16 +111,15 @@ class ClusterShards:
             ]
         )
 
-        tasks, shards, counts = Tasks(self._job), [], []
+        tasks, makers = Tasks(self._job), {}
         for worker, blocks in zip(workers, shares, strict=True):
             live = [tasks.add(_presample, p, *given, blocks, on=home) for p, home in graph.parts]
-            shards.append(tasks.add(_make_shard, layout, blocks, *live, on=worker))
-            counts.append(tasks.add(_count_edges, shards[-1], on=worker))
-        futures = tasks.submit([*shards, *counts])
-        sizes = self._job.gather(futures[len(shards) :])
+            makers[worker] = _make_shard, layout, blocks, *live
+        shards: Residents[_Held] = Residents(self._job, tasks, makers)
+        sizes = shards.ask(_count_edges)
         self._traffic.edge_shares = [size / max(graph.summary.edges, 1) for size in sizes]
         self._traffic.partition_seconds += time.perf_counter() - start
-        return dict(zip(workers, futures[: len(shards)], strict=True))
+        return shards
 
 
 def _estimate_edges(
@@ -164,29 +157,21 @@ def _make_shard(layout: Layout, blocks: np.ndarray, *parts: Part) -> _Held:
     backend, campaign = layout.hardware.open(), layout.campaign
     edges = backend.assemble([placed(part, backend) for part in parts], campaign.vertices)
     shard = backend.shard(edges, layout.samples, blocks, campaign.values_on(backend))
-    return Resident((shard, campaign))
+    return shard, campaign
 
 
 def _count_edges(held: _Held) -> int:
-    return len(held.value[0].edges)
+    return len(held[0].edges)
 
 
 def _ask(held: _Held, ask: Callable[[Shard], Array]) -> _Sum:
     start = time.perf_counter()
-    answer = ask(held.value[0])
+    answer = ask(held[0])
     return answer, 0, time.perf_counter() - start
 
 
-async def _ask_directly(
-    keys: dict[str, Key], ask: Callable[[Shard], Array], dask_worker: Worker
-) -> _Sum:
-    held: Any = dask_worker.data.get(keys[dask_worker.address])
-    if held is None:  # The worker has restarted at the same address.
-        raise WorkerLost
-    # The threads that run tasks run this too, so it shares the worker fairly with other jobs.
-    return await asyncio.get_running_loop().run_in_executor(
-        dask_worker.executor, _ask, held, lambda shard: to_host(ask(shard))
-    )
+def _ask_on_host(ask: Callable[[Shard], Array], held: _Held) -> np.ndarray:
+    return to_host(ask(held[0]))
 
 
 def _add(*sums: _Sum) -> _Sum:
@@ -195,7 +180,7 @@ def _add(*sums: _Sum) -> _Sum:
 
 
 def _finish(
-    held: _Held, finish: Callable[[Array, Campaign], Any], *sums: _Sum
+    held: Resident[_Held], finish: Callable[[Array, Campaign], Any], *sums: _Sum
 ) -> tuple[Any, int, float]:
     start = time.perf_counter()
     total, moved, seconds = _add(*sums)
