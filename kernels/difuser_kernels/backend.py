@@ -9,6 +9,9 @@ import numpy as np
 from difuser_kernels.arrays import Array
 from difuser_kernels.edges import EdgeList, Edges
 from difuser_kernels.samples import Samples
+from difuser_kernels.sets.batch import Population
+from difuser_kernels.sets.in_edges import InEdges
+from difuser_kernels.sets.shard import SetShard
 from difuser_kernels.shard import Shard
 from difuser_kernels.values import Values
 
@@ -51,6 +54,17 @@ class Backend(Protocol):
         self, edges: Edges, samples: Samples, blocks: np.ndarray, values: Values | None
     ) -> Shard:
         """Make the shard that owns these blocks. `edges` holds at least those live in them."""
+
+    def turn(self, edges: Edges) -> InEdges:
+        """Group a whole graph's edges by target."""
+
+    def set_bytes(self, vertices: int, members: int) -> int:
+        """The most that a shard of sets with so many members allocates, besides the in-edges."""
+
+    def set_shard(
+        self, graph: InEdges, population: Population, share: int, shares: int
+    ) -> SetShard:
+        """Make one of several shards that own all the reverse sets between them."""
 
     def simulate(
         self,

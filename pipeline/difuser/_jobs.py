@@ -32,6 +32,7 @@ from difuser._progress import Progress
 from difuser._read.load import load_graph, load_rows
 from difuser._read.sources import open_source
 from difuser._report.files import atomic, check_output, is_storable
+from difuser._report.tables import cap_note
 from difuser._request.cluster import ClusterOptions
 from difuser._request.reading import GraphOptions
 from difuser._request.request import Request
@@ -48,8 +49,12 @@ def run_selection(request: Request, compare: bool, progress: Progress) -> Result
     with _open(request, progress) as engine:
         campaign = make_campaign(engine, listings, request.constraints.budget)
         candidates = check_enough_candidates(engine, campaign, request)
+        if request.settings.method in ("auto", "reverse"):
+            engine.expect_sets()
         clock.lap("load")
         selection = select(engine, request.settings, campaign, progress)
+        if selection.cap:
+            progress.note(cap_note(selection.cap, "tolerance"))
         clock.lap("select")
         result = _measured(engine, request, campaign, selection.seeds, progress)
         baselines = _baselines(engine, request, campaign, progress) if compare else {}
@@ -189,7 +194,9 @@ def _how_chosen(request: Request, selection: Selection, candidates: int) -> dict
     return {
         "k": settings.k,
         "candidates": candidates,
-        "method": settings.method,
+        "method": selection.method,
+        "tolerance": selection.tolerance,
+        "cap": selection.cap,
         "samples": selection.samples,
         "sampling": selection.sampling,
         "estimator": settings.estimator if paper else None,

@@ -25,6 +25,7 @@ PLACING = words("backend threads devices workers scheduler client protocol dask_
 MEASURING = words("model existing values simulations")
 CHOOSING = words(
     "k candidates exclude costs budget compare method samples sampling estimator rebuild_threshold"
+    " tolerance"
 )
 KEYWORDS = {
     "run": READING | PLACING | MEASURING | CHOOSING,
@@ -46,7 +47,7 @@ EVALUATE_KEYS = OUTCOME | words(
     " undirected repeats model budget simulations random_seed backend threads workers"
 )
 RUN_KEYS = EVALUATE_KEYS | words(
-    "k candidates method samples sampling estimator rebuild_threshold builds rounds"
+    "k candidates method samples sampling estimator rebuild_threshold builds rounds tolerance cap"
 )
 
 

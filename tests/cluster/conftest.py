@@ -63,7 +63,7 @@ def during(monkeypatch):
         waiting = [function]
 
         def update(self, now, so_far=0, total=None):
-            if (now, so_far) == (stage, done) and waiting:
+            if now == stage and so_far >= done and waiting:
                 waiting.pop()()
 
         monkeypatch.setattr(Progress, "update", update)

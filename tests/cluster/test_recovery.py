@@ -61,6 +61,12 @@ def test_death_during_a_sketch_build(client, method, operation):
     assert_survives(client, dd.from_pandas(ROWS, npartitions=3), method=method)
 
 
+def test_death_between_batches_of_reverse_sets(client, during):
+    victims = workers.addresses(client)[:1]
+    during("select", 1, lambda: client.run(workers.die, workers=victims, on_error="ignore"))
+    assert_survives(client, ROWS, method="reverse", samples=None, probability="wc", k=20)
+
+
 @pytest.mark.parametrize("method", ["refined", pytest.param("paper", marks=slow)])
 def test_death_between_seeds_with_rows_that_the_client_sent(client, monkeypatch, method):
     victims = workers.addresses(client)[:1]

@@ -35,6 +35,17 @@ def test_a_file_and_a_dask_frame(client_with, tmp_path, workers, method):
     assert_as_embedded(client, dd.from_pandas(text, npartitions=4), text, **settings)
 
 
+@pytest.mark.parametrize("workers", [1, 2, pytest.param(3, marks=pytest.mark.slow)])
+def test_reverse_sets(client_with, workers):
+    client, labels = client_with(workers), ROWS["source"].unique()[:200].tolist()
+    settings = {"method": "reverse", "samples": None, "tolerance": 0.02}
+    result = assert_as_embedded(client, ROWS, probability=0.1, **settings)
+    assert (result.details["method"], len(result.details["edge_shares"])) == ("reverse", workers)
+    costs = {label: 1 + at % 3 for at, label in enumerate(labels)}
+    campaign = {"costs": costs, "budget": 6, "values": costs, "existing": labels[:2], "k": None}
+    assert_as_embedded(client, ROWS, probability="wc", model="lt", **campaign, **settings)
+
+
 @pytest.mark.slow
 def test_two_edges_on_four_workers(client_with):
     two = pd.DataFrame({"source": ["a", "b"], "target": ["b", "c"]})

@@ -7,6 +7,7 @@ import pandas as pd
 
 from difuser._campaign.campaign import Campaign
 from difuser._engine.embedded import EmbeddedEngine, LocalShards
+from difuser._engine.sets import LocalSets
 from difuser._progress import Progress
 from difuser._read.load import load_graph
 from difuser._request.reading import GraphOptions
@@ -46,6 +47,19 @@ class SplitEngine(EmbeddedEngine):
             edges = backend.assemble([live], campaign.vertices)
             shards.append(backend.shard(edges, samples, blocks, campaign.kernel_values()))
         yield LocalShards(shards, campaign)
+
+    @contextmanager
+    def sets(self, campaign):
+        given = self._backend, self.in_edges, campaign, 1 << 40
+        yield SplitSets([LocalSets(*given, share, self._count) for share in range(self._count)])
+
+
+class SplitSets(list):
+    def each(self, ask):
+        return [ask(part.shard) for part in self]
+
+    def has_room(self, members):
+        return all(part.has_room(members) for part in self)
 
 
 def choose(graph, campaign=None, shards=1, model="ic", **settings):

@@ -63,13 +63,11 @@ def test_two_shards(cuda, name, monkeypatch):
     assert outcome(result) == outcome(expected)
 
 
-def test_the_default_sample_count_and_the_shortcut_for_a_giant_cascade(cuda, monkeypatch):
-    monkeypatch.setattr("difuser._select.giant._LEAST_SIZE", 0)
-    monkeypatch.setattr("difuser._select.giant._LEAST_PICKS", 0)
-    on_gpu, on_cpu = (
-        difuser.maximize(EDGES, 2, "uniform:0,0.9", simulations=64, backend=name)
-        for name in ("cuda", "cpu")
-    )
+@pytest.mark.parametrize("name", ["refined", "lt", "values", "budget"])
+def test_as_many_samples_as_the_tolerance_needs(cuda, name):
+    settings = RUNS[name] | {"method": "reverse", "tolerance": 0.02, "simulations": 64}
+    on_gpu, on_cpu = (difuser.maximize(EDGES, **settings, backend=b) for b in ("cuda", "cpu"))
+    assert on_gpu.details["samples"] == on_cpu.details["samples"]
     assert outcome(on_gpu) == outcome(on_cpu)
 
 

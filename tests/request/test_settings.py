@@ -25,19 +25,24 @@ from tests.graphs import HUBS
         ({"threads": 0}, "threads must be"),
         ({"workers": 0}, "workers must be"),
         ({"random_seed": 0.5}, "random seed must be a whole number, not 0.5"),
-        ({"method": "celf"}, "method must be refined or paper, not 'celf'"),
+        ({"method": "celf"}, "method must be auto, reverse, refined or paper, not 'celf'"),
         ({"model": "sir"}, "model must be ic or lt"),
         ({"sampling": "xor"}, "independent, fasst or naive"),
         ({"backend": "gpu"}, "auto, cpu or cuda"),
         ({"undirected": "false"}, "undirected must be True or False"),
         ({"compare": "degree"}, "compare must be True or False"),
-        ({"estimator": "harmonic"}, "no --estimator.\nAdd --method paper"),
-        ({"rebuild_threshold": 0.01}, "no --rebuild-threshold"),
+        ({"estimator": "harmonic"}, "has --estimator.\nPass --method paper"),
+        ({"rebuild_threshold": 0.01}, "has --rebuild-threshold"),
         ({"method": "paper", "rebuild_threshold": math.nan}, "finite number"),
         ({"method": "paper", "model": "lt"}, "published algorithm, which has no --model lt"),
         ({"method": "paper", "exclude": [], "values": {}}, "no --exclude or --values"),
         ({"method": "paper", "costs": {}, "budget": 1}, "no --costs"),
         ({"k": 50, "costs": {}, "budget": 1}, "-k or --budget, not both"),
+        ({"tolerance": 0}, "above 0 and below 1"),
+        ({"tolerance": "1%"}, "above 0 and below 1"),
+        ({"tolerance": 0.1, "method": "paper"}, "no --tolerance"),
+        ({"tolerance": 0.1, "samples": 64}, "Pass --tolerance, or those"),
+        ({"method": "reverse", "samples": 64}, "no --samples"),
         ({"costs": {}}, "Costs need a budget"),
         ({"budget": 1}, "needs the vertices' costs"),
         ({"costs": {}, "budget": -1}, "budget must be a finite number of at least 0"),
@@ -70,7 +75,7 @@ def test_numpy_numbers_are_numbers():
     assert (result.spread, result.to_dict()["random_seed"]) == (11, 2**63)
 
 
-@pytest.mark.parametrize("method", CHOICES["method"])
+@pytest.mark.parametrize("method", ["auto", "refined", "paper"])
 @pytest.mark.parametrize("sampling", CHOICES["sampling"])
 def test_both_methods_take_every_sampling(method, sampling):
     result = difuser.maximize(HUBS, 2, 1, method=method, sampling=sampling, samples=70)

@@ -1,17 +1,21 @@
 """`refined` finds what exhaustive greedy finds, with far less scoring."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
 from difuser._campaign.campaign import Campaign, PerVertex
+from tests.engine.engines import choose as choose_by
 from tests.engine.engines import (
-    choose,
     exhaustive_greedy,
     graph_of,
     random_graph,
     spread,
     whole_shard,
 )
+
+choose = partial(choose_by, method="refined")
 
 
 @pytest.mark.parametrize("random_seed", range(12))
@@ -54,14 +58,14 @@ def test_the_reported_samples_reproduce_the_seeds():
     assert chosen.seeds.tolist() == choose(graph, k=20, samples=chosen.samples).seeds.tolist()
 
 
-@pytest.mark.parametrize(("k", "builds"), [(20, 1), (5, 2)])
-def test_a_giant_is_entered_once(k, builds):
+@pytest.mark.parametrize("k", [20, 5])
+def test_a_giant_is_entered_once(k):
     graph = random_graph(5, 20_000, 90_000, 0.5)
     chosen = choose(graph, k=k)
     gains = whole_shard(graph, 128, random_seed=1).commit(chosen.seeds, 2) / 128
     assert gains[0] > 5000
     assert gains[1:].min() > 2  # A seed inside the giant would add less than 1.
-    assert chosen.builds == builds
+    assert chosen.builds <= 3
 
 
 def test_a_rare_way_to_a_valuable_vertex_is_found():

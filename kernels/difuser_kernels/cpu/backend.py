@@ -14,9 +14,15 @@ from difuser_kernels.cpu.crew import Crew
 from difuser_kernels.cpu.frontier import Adjacency, frozen
 from difuser_kernels.cpu.presampling import mark_live
 from difuser_kernels.cpu.sampling import STAGE, Sampler, new_stage
+from difuser_kernels.cpu.sets import turning
+from difuser_kernels.cpu.sets.shard import CpuSetShard
 from difuser_kernels.cpu.shard import CpuShard
 from difuser_kernels.edges import CERTAIN, EdgeList, Edges
 from difuser_kernels.samples import Samples
+from difuser_kernels.sets.batch import Batch, Population
+from difuser_kernels.sets.covering import Goal
+from difuser_kernels.sets.in_edges import InEdges
+from difuser_kernels.sets.shard import Step
 from difuser_kernels.shard import RANKS
 from difuser_kernels.values import Values
 
@@ -44,6 +50,10 @@ class CpuBackend:
             for built in 1, 2:
                 shard.union_sums(pair[:built], built, weights)
             self.simulate(edges, pair, range(1), 0, None, None)
+            sets = self.set_shard(self.turn(edges), Population(None, None, pair >= 0, None), 0, 1)
+            batches, rows = (Batch(0, 0.0, 1.0),), np.arange(2)
+            sets.cover(batches, pair, Goal(rows[:0], np.ones(2), 1.0))
+            sets.price(batches, pair, [Step(rows, rows, 1)])
 
     def place(self, array: Array) -> np.ndarray:
         return to_host(array)
@@ -71,6 +81,17 @@ class CpuBackend:
         self, edges: Edges, samples: Samples, blocks: np.ndarray, values: Values | None
     ) -> CpuShard:
         return CpuShard(edges, samples, blocks, values, self._crew)
+
+    def turn(self, edges: Edges) -> InEdges:
+        return turning.turn(edges, self._crew)
+
+    def set_bytes(self, vertices: int, members: int) -> int:
+        return CpuSetShard.bytes_needed(vertices, members, self.threads)
+
+    def set_shard(
+        self, graph: InEdges, population: Population, share: int, shares: int
+    ) -> CpuSetShard:
+        return CpuSetShard(graph, population, share, shares, self._crew)
 
     def simulate(
         self,

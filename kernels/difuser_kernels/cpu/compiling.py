@@ -12,6 +12,10 @@ import numba
 from numba.core import event
 from numba.core.caching import FunctionCache
 
+# Casts inside kernels. Numba's own annotations take their results for NumPy's scalars.
+int64: Any = numba.int64
+uint64: Any = numba.uint64
+
 # Python owns every buffer, so kernels need no reference counts, which are atomic and slow.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -70,7 +74,9 @@ def announcing(announce: Callable[[], None]) -> Iterator[None]:
 def _cache_folder(chosen: str) -> str:
     # Numba notices a change in a kernel's own file only, so the name covers all that it inlines.
     here = Path(__file__).parent
-    sources = sorted([*here.glob("*.py"), *here.parent.glob("*.py")])
+    sources = sorted(
+        [*here.rglob("*.py"), *here.parent.glob("*.py"), *here.parent.glob("sets/*.py")]
+    )
     version = hashlib.blake2b(b"".join(map(Path.read_bytes, sources)), digest_size=8).hexdigest()
     root = chosen or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
     return str(Path(root) / "difuser" / version)

@@ -11,10 +11,13 @@ from difuser_kernels.cuda import memory, partition
 from difuser_kernels.cuda.device import Device, Tuning, module
 from difuser_kernels.cuda.frontier import piece_bytes
 from difuser_kernels.cuda.search import CELL_BYTES, Searches
+from difuser_kernels.cuda.sets import CudaSetShard, turn
 from difuser_kernels.cuda.shard import SKETCH_CELL_BYTES, CudaShard
 from difuser_kernels.cuda.structs import EdgeRows, Graph, Sampler, Simulations, Table, packed
 from difuser_kernels.edges import EdgeList, Edges
 from difuser_kernels.samples import LANES, Samples
+from difuser_kernels.sets.batch import Population
+from difuser_kernels.sets.in_edges import InEdges
 from difuser_kernels.values import Values
 
 
@@ -63,6 +66,19 @@ class CudaBackend:
     ) -> CudaShard:
         with self._device.selected():
             return CudaShard(self._device, edges, samples, blocks, values)
+
+    def turn(self, edges: Edges) -> InEdges:
+        with self._device.selected():
+            return turn(edges)
+
+    def set_bytes(self, vertices: int, members: int) -> int:
+        return CudaSetShard.bytes_needed(vertices, members, self._device.tuning.scratch_bytes)
+
+    def set_shard(
+        self, graph: InEdges, population: Population, share: int, shares: int
+    ) -> CudaSetShard:
+        with self._device.selected():
+            return CudaSetShard(self._device, graph, population, share, shares)
 
     def simulate(
         self,

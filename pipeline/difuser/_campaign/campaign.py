@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from difuser_kernels.backend import Backend
+from difuser_kernels.sets.batch import LEAST_COST, Population
 from difuser_kernels.values import Values
 
 # Leaves room to sum a whole graph's value over 2**20 samples in an int64.
@@ -55,6 +56,24 @@ class Campaign:
         given = self.candidates, self.values, self.costs
         return all(each is None for each in given) and not len(self.excluded)
 
+    @cached_property
+    def total_value(self) -> float:
+        return float(self.vertices if self.values is None else self.values.numbers.sum())
+
+    @cached_property
+    def largest_value(self) -> float:
+        return 1.0 if self.values is None else float(self.values.numbers.max())
+
+    @cached_property
+    def counted_vertices(self) -> int:
+        """How many are worth anything."""
+        return self.vertices if self.values is None else int((self.values.numbers > 0).sum())
+
+    @cached_property
+    def least_cost(self) -> float:
+        """That of the cheapest vertex that may be picked."""
+        return float(self.cost_of(np.flatnonzero(self.eligible())).min())
+
     def cost_of(self, vertices: np.ndarray) -> np.ndarray:
         """What these vertices cost; nothing, if there are no costs."""
         return np.zeros(len(vertices)) if self.costs is None else self.costs.at(vertices)
@@ -71,6 +90,25 @@ class Campaign:
         """The same, on a back end's device."""
         values = self.kernel_values()
         return values and Values(backend.place(values.amounts), backend.place(values.boosts))
+
+    def population_on(self, backend: Backend) -> Population:
+        """The campaign as reverse sets see it, on a back end's device."""
+        roots = worths = costs = None
+        if self.values is not None:
+            counted = self.values.numbers > 0
+            roots, worths = self.values.vertices[counted], self.values.numbers[counted]
+        if self.costs is not None:
+            costs = np.full(self.vertices, LEAST_COST)
+            costs[self.costs.vertices] = self.costs.numbers.clip(min=LEAST_COST)
+        columns = roots, worths, self.eligible(), costs
+        return Population(*(each if each is None else backend.place(each) for each in columns))
+
+    def affordable(self, allowance: float) -> np.ndarray:
+        """A mask of the vertices that may be picked for at most this much."""
+        allowed = self.eligible()
+        if self.costs is not None:
+            allowed[self.costs.vertices[self.costs.numbers > allowance]] = False
+        return allowed
 
     def eligible(self) -> np.ndarray:
         """A mask of the vertices that may be picked, whatever they cost."""

@@ -71,6 +71,7 @@ def _add_run(commands: Any) -> None:
 
     add = partial(add_setting, parser.add_argument_group("method"))
     add("method")
+    add("tolerance", "T", type=float)
     add("samples", "R", type=int)
     add("sampling")
     add("estimator")

@@ -18,8 +18,9 @@ from difuser._cluster.job import Job, Renewed, Tasks
 from difuser._cluster.parts import Part
 from difuser._cluster.reading import Reader
 from difuser._cluster.reduction import add, combine
+from difuser._cluster.sets import ClusterSets
 from difuser._cluster.shards import ClusterShards, Layout, Traffic
-from difuser._engine.protocol import Shards
+from difuser._engine.protocol import SetShards, Shards
 from difuser._engine.simulations import Tally
 from difuser._request.settings import Settings
 from difuser_kernels.arrays import to_host
@@ -51,6 +52,13 @@ class ClusterEngine:
     ) -> AbstractContextManager[Shards]:
         layout = Layout(self._hardware, samples, campaign, keeps_registers, self._has_floors)
         return closing(ClusterShards(self._job, self._graph, layout, self._traffic))
+
+    def expect_sets(self) -> None:
+        """Workers group the edges when they get their shards."""
+
+    def sets(self, campaign: Campaign) -> AbstractContextManager[SetShards]:
+        given = self._hardware, campaign, self._has_floors, self._traffic
+        return closing(ClusterSets(self._job, self._graph, *given))
 
     def simulate(
         self, seeds: np.ndarray, simulations: range, key: int, campaign: Campaign, per_vertex: bool

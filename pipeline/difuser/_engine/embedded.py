@@ -1,8 +1,9 @@
 """The engine inside this process: no cluster, no port and no Dask."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,12 +12,15 @@ import pandas as pd
 from difuser._campaign.campaign import Campaign
 from difuser._clean.graph import Graph
 from difuser._clean.linear_threshold import edge_floors
+from difuser._engine.sets import LocalSets, turning_bytes
 from difuser._engine.simulations import Tally, run_simulations
+from difuser._errors import ResourceError
 from difuser._memory import require_memory
 from difuser_kernels.arrays import Array, to_host
 from difuser_kernels.backend import Backend, Footprint
 from difuser_kernels.edges import EdgeList, Edges
 from difuser_kernels.samples import Samples
+from difuser_kernels.sets.in_edges import InEdges
 from difuser_kernels.shard import Shard
 
 T = TypeVar("T")
@@ -81,6 +85,27 @@ class EmbeddedEngine:
             del live
         shard = backend.shard(edges, samples, blocks, campaign.values_on(backend))
         yield LocalShards([shard], campaign)
+
+    def expect_sets(self) -> None:
+        with suppress(ResourceError):  # `sets` tells whoever needs them.
+            _ = self.in_edges
+
+    @contextmanager
+    def sets(self, campaign: Campaign) -> Iterator[LocalSets]:
+        yield LocalSets(self._backend, self.in_edges, campaign, self._backend.free_bytes())
+
+    @cached_property
+    def in_edges(self) -> InEdges:
+        """The edges by target, which reverse sets follow."""
+        edges = self._edges
+        require_memory(
+            turning_bytes(edges.vertices, len(edges), edges.floors is not None),
+            self._backend.free_bytes(),
+            f"Grouping {len(edges):,} edges by target",
+            "Use a machine with more memory, or share the work among machines with --scheduler and "
+            "--sampling fasst.",
+        )
+        return self._backend.turn(edges)
 
     def simulate(
         self, seeds: np.ndarray, simulations: range, key: int, campaign: Campaign, per_vertex: bool

@@ -16,6 +16,7 @@ from difuser._engine.simulations import Tally
 from difuser_kernels.arrays import Array
 from difuser_kernels.edges import EdgeList
 from difuser_kernels.samples import Samples
+from difuser_kernels.sets.shard import SetShard
 from difuser_kernels.shard import Shard
 
 T = TypeVar("T")
@@ -34,6 +35,16 @@ class Shards(Protocol):
         """
 
 
+class SetShards(Protocol):
+    """A group of shards that own all the reverse sets between them."""
+
+    def each(self, ask: Callable[[SetShard], T]) -> list[T]:
+        """Ask every shard for a short answer."""
+
+    def has_room(self, members: int) -> bool:
+        """Whether sets with this many members in all would fit."""
+
+
 class Engine(Labelled, Protocol):
     """A clean graph under one diffusion model, with the hardware that works on it."""
 
@@ -41,6 +52,12 @@ class Engine(Labelled, Protocol):
         self, samples: Samples, campaign: Campaign, keeps_registers: bool
     ) -> AbstractContextManager[Shards]:
         """Check the memory, pre-sample the edges into shards, and free those on exit."""
+
+    def expect_sets(self) -> None:
+        """Finish loading for reverse sampling, which follows edges backwards."""
+
+    def sets(self, campaign: Campaign) -> AbstractContextManager[SetShards]:
+        """Check the memory, make shards that hold no set yet, and free them on exit."""
 
     def simulate(
         self, seeds: np.ndarray, simulations: range, key: int, campaign: Campaign, per_vertex: bool

@@ -11,6 +11,7 @@ from difuser_kernels.backend import Backend
 from difuser_kernels.cpu import CpuBackend
 from difuser_kernels.edges import EdgeList, to_thresholds
 from difuser_kernels.samples import Samples
+from difuser_kernels.sets.batch import Batch, Population
 from difuser_kernels.shard import RANKS
 from difuser_kernels.values import Values
 
@@ -63,3 +64,9 @@ def _run(
     reached = backend.place(np.zeros(_VERTICES, dtype=np.int64))
     yield "simulate", backend.simulate(edges, seeds, range(32), _KEY, values, reached)
     yield "simulate", reached
+
+    population = Population(None, None, backend.place(np.arange(_VERTICES) > 0), None)
+    sets = backend.set_shard(backend.turn(backend.assemble([listed], _VERTICES)), population, 0, 1)
+    batches = Batch(_KEY, 0, 3), Batch(_KEY, 3, 5, stops=(5,), most_members=3, dealt=False)
+    yield "draw", sets.draw(batches)
+    yield "probe", sets.probe(batches, candidates, np.arange(2), np.arange(2, 32), True)

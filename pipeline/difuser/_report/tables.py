@@ -69,6 +69,11 @@ def has_values(result: Findings) -> bool:
     return "values" in result.details["inputs"]
 
 
+def cap_note(cap: str, goal: str) -> str:
+    """Say that "effort" or "memory" ran out before the "tolerance" or the "guarantee" was met."""
+    return f"The cap on {cap} ended the search before the {goal} was met."
+
+
 def _parts(result: Findings, most_rows: float) -> Iterator[_Table | list[str]]:
     number = _number_format(result.spread)
     yield result._graph_description.splitlines()
@@ -121,10 +126,13 @@ def _how(result: Findings) -> Iterator[str]:
     details = result.details
     facts = [MODELS[details["model"]]]
     if "method" in details:
-        facts.append(f"{details['method']} method on {counted(details['samples'], 'sample')}")
+        unit = "set" if details["method"] == "reverse" else "sample"
+        facts.append(f"{details['method']} method on {counted(details['samples'], unit)}")
         if details["candidates"] < details["vertices"]:
             facts.append(counted(details["candidates"], "candidate"))
     yield f"Model:  {', '.join(facts)}"
+    if details.get("cap"):
+        yield f"Note:   {cap_note(details['cap'], 'tolerance')}"
     if not result.timings:
         return
     place = [details["backend"]]

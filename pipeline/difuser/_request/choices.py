@@ -1,7 +1,7 @@
 """The values that settings may take. `--help` lists them, so this imports nothing."""
 
 CHOICES = {
-    "method": ("refined", "paper"),
+    "method": ("auto", "reverse", "refined", "paper"),
     "model": ("ic", "lt"),
     "sampling": ("independent", "fasst", "naive"),
     "estimator": ("arithmetic", "harmonic"),

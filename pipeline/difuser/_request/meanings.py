@@ -18,9 +18,12 @@ MEANINGS = {
     "costs": "What each vertex costs; unlisted ones cannot be picked",
     "budget": "The most to spend, in place of k",
     # The method
-    "method": "Our refinement, or the algorithm as published (default: refined)",
-    "samples": f"The samples on which seeds are chosen, 1 to {MOST_SAMPLES:,} (default: from the "
-    "problem)",
+    "method": "Reverse sets, sketches with exact scores, or the algorithm as published (default: "
+    "auto, which picks one of the first two; refined if samples or sampling is given)",
+    "tolerance": "The share of the spread to give up for speed, above 0 and below 1 (default: "
+    "0.004)",
+    "samples": f"For refined and paper: the samples on which seeds are chosen, 1 to "
+    f"{MOST_SAMPLES:,} (default: from the tolerance, or 1,024)",
     "sampling": "How samples are drawn (default: independent, or fasst for paper)",
     "estimator": "For paper: the mean taken over registers (default: arithmetic)",
     "rebuild_threshold": "For paper: the relative growth in spread that rebuilds the sketches "

@@ -59,6 +59,8 @@ def make_request(
     constraints = _checked_budget(constraints, said)
     if constraints.budget is not None:
         said["k"] = None
+    if said.get("method", "auto") == "auto" and said.keys() & {"samples", "sampling"}:
+        said["method"] = "refined"
     chosen = Settings(**said)
     _check_method(chosen, said, constraints)
     _check_placement(cluster, chosen.backend)
@@ -112,6 +114,8 @@ def _setting(name: str, value: Any) -> Any:
             return _whole(name, value, least=2, most=_MOST_SIMULATIONS)
         case "random_seed":
             return _whole("The random seed", value)
+        case "tolerance":
+            return _share(f"The {name}", value)
         case "rebuild_threshold":
             return _number("The rebuild threshold", value)
         case _:
@@ -133,6 +137,7 @@ def _checked_budget(constraints: Constraints, said: dict[str, Any]) -> Constrain
 def _check_method(settings: Settings, said: dict[str, Any], constraints: Constraints) -> None:
     if settings.method == "paper":
         refused = [*constraints.side_files(), *(["model lt"] if settings.model == "lt" else [])]
+        refused += said.keys() & {"tolerance"}
         if refused:
             raise InputError(
                 f"--method paper is the published algorithm, which has no {_flags(refused)}.\n"
@@ -140,7 +145,17 @@ def _check_method(settings: Settings, said: dict[str, Any], constraints: Constra
             )
     elif unused := sorted(said.keys() & {"estimator", "rebuild_threshold"}):
         raise InputError(
-            f"The default method has no {_flags(unused)}.\nAdd --method paper, or leave that out."
+            f"Only --method paper has {_flags(unused)}.\nPass --method paper, or leave that out."
+        )
+    elif settings.method == "reverse" and (unused := sorted(said.keys() & {"samples", "sampling"})):
+        raise InputError(
+            f"--method reverse draws the sets that --tolerance needs, and has no {_flags(unused)}."
+            "\nPass --method refined, or leave that out."
+        )
+    elif "tolerance" in said and (settings.samples or settings.sampling in ("fasst", "naive")):
+        raise InputError(
+            "--tolerance chooses the number of samples, which --samples and XOR sampling fix.\n"
+            "Pass --tolerance, or those."
         )
 
 
@@ -183,6 +198,12 @@ def _is_finite(value: Any) -> bool:
     if isinstance(value, Integral):  # One may be too large for a float.
         return not isinstance(value, bool)
     return isinstance(value, Real | Decimal) and math.isfinite(value)
+
+
+def _share(name: str, value: Any) -> float:
+    if isinstance(value, Real | Decimal) and math.isfinite(value) and 0 < float(value) < 1:
+        return float(value)
+    raise InputError(f"{name} must be a number above 0 and below 1, not {value!r}.")
 
 
 def _choice(name: str, value: Any) -> Any:

@@ -11,7 +11,8 @@ class Settings:
     """The settings of one run. None means: choose from the problem or the machine."""
 
     k: int | None = 50  # None when a budget takes its place
-    method: Literal["refined", "paper"] = "refined"
+    method: Literal["auto", "reverse", "refined", "paper"] = "auto"
+    tolerance: float = 0.004
     model: Literal["ic", "lt"] = "ic"
     samples: int | None = None
     sampling: Sampling | None = None

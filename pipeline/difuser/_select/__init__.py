@@ -1,20 +1,26 @@
-"""Choose seeds: one greedy loop over a group of shards, and the two methods that advise it."""
+"""Choose seeds: one greedy loop over a group of shards, and the methods that advise it."""
 
+from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import partial
+from operator import methodcaller
 
 import numpy as np
 
 from difuser._campaign.campaign import Campaign
-from difuser._engine.protocol import Engine
+from difuser._engine.protocol import Engine, SetShards
+from difuser._errors import ResourceError
 from difuser._progress import Progress
 from difuser._request.settings import Settings
 from difuser._select import paper
-from difuser._select.greedy import Standing, greedy
+from difuser._select.auto import prefers_sketches
+from difuser._select.greedy import Method, Standing, greedy
 from difuser._select.questions import Questions
-from difuser._select.refined import Refined
-from difuser._select.sample_count import Plan, most_samples
+from difuser._select.reverse.method import Declined, Forecast, Reverse
+from difuser._select.sketch.refined import Refined, most_samples
 from difuser_kernels.hashing import derive_key
-from difuser_kernels.samples import Samples, Sampling, blocks_for
+from difuser_kernels.samples import Samples, Sampling
 
 
 @dataclass(frozen=True)
@@ -22,49 +28,105 @@ class Selection:
     """The new seeds in pick order (int32), and how they were found."""
 
     seeds: np.ndarray
-    samples: int
+    method: str  # the one that ran
+    samples: int  # or reverse sets
     sampling: Sampling
     builds: int  # sketch builds
-    rounds: int  # reductions over the shards
+    rounds: int  # reductions over the shards, or batches of reverse sets
+    tolerance: float | None  # None if the samples were fixed
+    cap: str | None  # "effort" or "memory", if that came before the tolerance was met
 
 
 def select(engine: Engine, settings: Settings, campaign: Campaign, progress: Progress) -> Selection:
     """Choose seeds. The caller has checked that enough vertices may be picked."""
-    start = end = Standing.at_start(campaign, settings.k)
-    samples, engaged = _samples(settings, campaign.vertices), len(start.seeds)
+    report = _Report(progress, settings.k or 100)
+    if settings.method in ("refined", "paper"):
+        return _on_samples(engine, settings, campaign, report)
     size = engine.summary.vertices + engine.summary.edges
-    plan = Plan.of(samples, settings.samples is not None, size)
-    progress.update("select", 0, settings.k)
-    with engine.shards(samples, campaign, keeps_registers=settings.method == "paper") as shards:
-        questions = Questions(shards)
-        method = (
-            paper.Paper(questions, samples, settings)
-            if settings.method == "paper"
-            else Refined(questions, plan, campaign, per_cost=campaign.budget is not None)
-        )
-        for end in greedy(method, start, campaign):
-            done = end.spent(campaign) or len(end.seeds) - engaged
-            progress.update("select", done, settings.k or campaign.budget)
-        if isinstance(method, Refined) and campaign.budget is not None:
-            # Gain for cost alone can be arbitrarily bad: a cheap vertex may crowd out a dear one.
-            single = method.for_one_seed()
-            rivals = [end, *greedy(single, replace(start, picks_left=1), campaign)]
-            blocks = blocks_for(method.samples)
-            end = max(rivals, key=lambda rival: questions.commit(rival.seeds, blocks).sum())
+    refined = partial(_on_samples, engine, replace(settings, method="refined"), campaign, report)
+
+    def watch(forecast: Forecast, done: float) -> None:
+        if settings.method == "auto" and prefers_sketches(forecast, size):
+            raise Declined
+        report(done)
+
+    with ExitStack() as stack:
+        try:
+            shards = stack.enter_context(engine.sets(campaign))
+        except ResourceError:
+            if settings.method != "auto":
+                raise
+            progress.note("Reverse sets do not fit in memory, so the refined method runs.")
+            return refined()
+        try:
+            selection = _on_sets(shards, settings, campaign, watch)
+        except Declined:
+            shards.each(methodcaller("draw", ()))  # Frees the sets.
+            selection = refined()
+        seeds, *_ = shards.each(methodcaller("climb", selection.seeds, campaign.existing))
+    return replace(selection, seeds=seeds)
+
+
+class _Report:
+    """Shows the share of the work that is done. Estimates may fall, but the bar does not."""
+
+    def __init__(self, progress: Progress, steps: int) -> None:
+        self._progress, self._steps, self._done = progress, steps, 0
+        progress.update("select", 0, steps)
+
+    def __call__(self, share: float) -> None:
+        self._done = max(self._done, round(min(share, 1) * self._steps))
+        self._progress.update("select", self._done, self._steps)
+
+
+def _on_sets(
+    shards: SetShards,
+    settings: Settings,
+    campaign: Campaign,
+    watch: Callable[[Forecast, float], None],
+) -> Selection:
+    key = derive_key(settings.random_seed, "reverse sets")
+    method = Reverse(shards, campaign, key, settings.tolerance, watch)
+    seeds = _run(method, settings, campaign, lambda _: None)
     return Selection(
-        end.seeds[engaged:],
-        method.samples,
-        samples.sampling,
-        questions.builds,
-        questions.rounds,
+        seeds,
+        "reverse",
+        method.sets,
+        "independent",
+        0,
+        method.rounds,
+        settings.tolerance,
+        method.cap,
     )
 
 
-def _samples(settings: Settings, vertices: int) -> Samples:
-    """All the samples that the method may use."""
-    sampling = settings.sampling or ("fasst" if settings.method == "paper" else "independent")
-    adapts = settings.method == "refined" and sampling == "independent"
-    default = most_samples(vertices) if adapts else paper.DEFAULT_SAMPLES
-    return Samples(
-        sampling, settings.samples or default, derive_key(settings.random_seed, "samples")
+def _on_samples(
+    engine: Engine, settings: Settings, campaign: Campaign, report: Callable[[float], None]
+) -> Selection:
+    is_paper, size = settings.method == "paper", engine.summary.vertices + engine.summary.edges
+    sampling = settings.sampling or ("fasst" if is_paper else "independent")
+    adapts = not is_paper and sampling == "independent" and settings.samples is None
+    count = most_samples(campaign.vertices) if adapts else settings.samples or paper.DEFAULT_SAMPLES
+    samples = Samples(sampling, count, derive_key(settings.random_seed, "samples"))
+    tolerance = settings.tolerance if adapts else None
+    with engine.shards(samples, campaign, keeps_registers=is_paper) as shards:
+        questions, cap = Questions(shards), None
+        if is_paper:
+            seeds = _run(paper.Paper(questions, samples, settings), settings, campaign, report)
+        else:
+            method = Refined(questions, campaign, samples, size, tolerance, report)
+            seeds = _run(method, settings, campaign, lambda _: None)
+            count, cap = method.samples, method.cap
+    return Selection(
+        seeds, settings.method, count, sampling, questions.builds, questions.rounds, tolerance, cap
     )
+
+
+def _run(
+    method: Method, settings: Settings, campaign: Campaign, report: Callable[[float], None]
+) -> np.ndarray:
+    """The greedy loop's picks."""
+    start = end = Standing.at_start(campaign, settings.k)
+    for end in greedy(method, start, campaign):
+        report((len(end.seeds) - len(start.seeds)) / (settings.k or len(end.seeds)))
+    return end.seeds[len(start.seeds) :]

@@ -1,7 +1,7 @@
 """The greedy loop: add the vertex with the largest gain, until k or the budget is used up."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Protocol
 
@@ -38,27 +38,35 @@ class Standing:
             return None
         return float(exact(campaign.budget) - self.budget_left)
 
-    def after(self, seed: int, campaign: Campaign) -> "Standing":
-        """The standing once this seed is picked and paid for."""
-        picked = np.array([seed], dtype=np.int32)
-        standing = replace(self, seeds=np.concatenate([self.seeds, picked]))
-        if self.picks_left is not None:
-            standing = replace(standing, picks_left=self.picks_left - 1)
-        if self.budget_left is not None:
-            cost = exact(campaign.cost_of(picked)[0])
-            standing = replace(standing, budget_left=self.budget_left - cost)
-        return standing
+    def spent_since(self, earlier: "Standing") -> Fraction | None:
+        """The cost of the picks since an earlier standing, under a budget."""
+        if earlier.budget_left is None or self.budget_left is None:
+            return None
+        return earlier.budget_left - self.budget_left
+
+    def after(self, picks: Sequence[int] | np.ndarray, campaign: Campaign) -> "Standing":
+        """The standing once these are picked and paid for, but for any that the money misses."""
+        picked, left = np.asarray(picks, dtype=np.int32), self.budget_left
+        if left is not None:
+            paid = np.zeros(len(picked), dtype=bool)
+            for at, cost in enumerate(map(exact, campaign.cost_of(picked).tolist())):
+                if cost <= left:
+                    paid[at], left = True, left - cost
+            picked = picked[paid]
+        picks_left = None if self.picks_left is None else self.picks_left - len(picked)
+        return Standing(np.concatenate([self.seeds, picked]), picks_left, left)
 
 
 class Method(Protocol):
-    """A way to find the next seed."""
+    """A way to find the next seeds."""
 
-    def best(self, standing: Standing) -> int | None:
-        """The affordable vertex with the largest gain for its cost, if there is one."""
+    def best(self, standing: Standing) -> Sequence[int]:
+        """The affordable vertex with the largest gain for its cost, if there is one, and as many of
+        those that would follow it as are known."""
 
 
 def greedy(method: Method, standing: Standing, campaign: Campaign) -> Iterator[Standing]:
-    """Yield the standing after each pick."""
-    while standing.picks_left != 0 and (seed := method.best(standing)) is not None:
-        standing = standing.after(seed, campaign)
+    """Yield the standing as the picks come."""
+    while standing.picks_left != 0 and (picks := method.best(standing)):
+        standing = standing.after(picks, campaign)
         yield standing

@@ -29,14 +29,14 @@ class Paper:
         self._built = 0
         self.samples = samples.count
 
-    def best(self, standing: Standing) -> int:
+    def best(self, standing: Standing) -> list[int]:
         seeds, estimator = standing.seeds, self._settings.estimator
         if len(seeds):
             gains = self._questions.commit(seeds, self._blocks)
             if gains[self._built :].sum() > self._settings.rebuild_threshold * gains.sum():
                 self._built = len(seeds)
         winner = partial(_most_promising, seeds=seeds, built=self._built, estimator=estimator)
-        return self._questions.union_sums(seeds, self._built, _WEIGHTS[estimator], winner)
+        return [self._questions.union_sums(seeds, self._built, _WEIGHTS[estimator], winner)]
 
 
 def _most_promising(

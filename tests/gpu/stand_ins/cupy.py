@@ -37,6 +37,7 @@ FUNCTIONS = {
 globals().update({name: on_device(getattr(np, name), given) for name, given in FUNCTIONS.items()})
 
 add = SimpleNamespace(at=on_device(np.add.at, ""))
+maximum.at = on_device(np.maximum.at, "")  # noqa: F821
 launches = Counter()
 _program = cache(Program)
 

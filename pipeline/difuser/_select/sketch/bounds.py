@@ -14,11 +14,9 @@ import numpy as np
 
 from difuser._campaign.campaign import Campaign
 from difuser_kernels.arrays import Array, array_module, to_host
+from difuser_kernels.sets.batch import LEAST_COST
 from difuser_kernels.shard import RANKS
 from difuser_kernels.values import TOP_BOOST
-
-LEAST_COST = 1e-200
-"""What a free vertex is taken to cost, so that free ones come first, by their gains."""
 
 _FIXED_POINT = 16
 _NOISE = 3.0  # standard errors' worth, over the square root of the samples
@@ -35,7 +33,7 @@ class Estimator:
 
     @classmethod
     def suited_to(cls, campaign: Campaign) -> "Estimator":
-        return cls(0, 1.5, 1.25, 4096) if campaign.is_free else cls(2, 2.2, 1.6, 16384)
+        return cls(0, 1.5, 1.5, 4096) if campaign.is_free else cls(2, 2.2, 2.0, 16384)
 
     @property
     def weights(self) -> np.ndarray:

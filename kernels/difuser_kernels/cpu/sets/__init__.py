@@ -1,0 +1,1 @@
+"""Reverse sets on the CPU."""

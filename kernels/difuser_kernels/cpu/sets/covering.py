@@ -1,0 +1,154 @@
+"""Index the logs by candidate, and run greedy and the prices' steps on that index.
+
+Candidate i has the entries from starts[i] to starts[i + 1]: a block, and the lanes of it whose sets
+hold the candidate. covered[b] holds the lanes of block b whose sets hold a seed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from difuser_kernels.cpu import simd
+from difuser_kernels.cpu.compiling import inlined, int64, kernel, uint64
+from difuser_kernels.cpu.crew import claim
+from difuser_kernels.cpu.sets.drawing import Log
+from difuser_kernels.samples import LANES
+from difuser_kernels.sets.shard import WHOLE
+
+_ROWS_AT_ONCE = 16
+
+
+class Index(NamedTuple):
+    starts: np.ndarray
+    blocks: np.ndarray
+    lanes: np.ndarray
+    counts: np.ndarray  # all the sets of each candidate, with those that hold it alone
+
+
+@kernel
+def fill_index(
+    log: Log,
+    first_block: int,
+    listed: np.ndarray,
+    row_of: np.ndarray,
+    cursors: np.ndarray,
+    index: Index,
+    spare: np.ndarray,
+) -> None:
+    """Copy the listed vertices' entries to their rows' cursors. `listed` is a bitmap."""
+    end, block = log.ends[log.blocks[0]], 0
+    for start in range(0, end, len(spare) - 1):
+        found = uint64(0)
+        for at in range(uint64(start), uint64(min(start + len(spare) - 1, end))):
+            vertex = uint64(log.vertices[at])
+            spare[found] = at
+            found += uint64(listed[vertex >> uint64(3)]) >> (vertex & uint64(7)) & uint64(1)
+        for at in spare[:found]:
+            while log.ends[uint64(block + 1)] <= at:
+                block += 1
+            row = row_of[log.vertices[uint64(at)]]
+            place = uint64(cursors[row])
+            cursors[row] += 1
+            index.blocks[place], index.lanes[place] = first_block + block, log.lanes[uint64(at)]
+
+
+@kernel
+def add_gains(
+    index: Index, covered: np.ndarray, rows: np.ndarray, commits: bool, gains: np.ndarray
+) -> None:
+    """Fill in the sets that each candidate adds, and cover them if it `commits`."""
+    for at, row in enumerate(rows):
+        gains[at] = _gain(index, covered, row)
+        if commits:
+            _commit(index, covered, row)
+
+
+@kernel
+def run_greedy(
+    index: Index,
+    covered: np.ndarray,
+    costs: np.ndarray,
+    budget: float,
+    bounds: np.ndarray,
+    heap: np.ndarray,
+    picks: np.ndarray,
+) -> int:
+    """Fill `picks` as `covering.cover` would from the rows in `heap`; return how many there are."""
+    size, count, cheapest = len(heap), 0, np.inf
+    for row in heap:
+        bounds[row], cheapest = index.counts[row] / costs[row], min(cheapest, costs[row])
+    for at in range(size // 2 - 1, -1, -1):
+        _sink(heap, size, bounds, at)
+    while size and cheapest <= budget:
+        row = heap[0]
+        gain = _gain(index, covered, row) if costs[row] <= budget else 0
+        is_best, bounds[row] = gain / costs[row] == bounds[row], gain / costs[row]
+        if gain and is_best:
+            _commit(index, covered, row)
+            picks[0, count], picks[1, count] = row, gain
+            count, budget = count + 1, budget - costs[row]
+        if is_best or not gain:
+            size -= 1
+            heap[0] = heap[size]
+        _sink(heap, size, bounds, 0)
+    return count
+
+
+@kernel
+def lower_prices(index: Index, prices: np.ndarray, rows: np.ndarray, amounts: np.ndarray) -> None:
+    """Take each candidate's amount off the prices of its sets, down to 0 at the least."""
+    for at, row in enumerate(rows):
+        for entry in range(index.starts[row], index.starts[row + 1]):
+            lanes, first = index.lanes[entry], LANES * int64(index.blocks[entry])
+            while lanes:
+                place = uint64(first + simd.lowest_bit(lanes))
+                prices[place] = max(prices[place] - amounts[at], 0)
+                lanes &= lanes - uint64(1)
+
+
+@kernel
+def sum_prices(index: Index, prices: np.ndarray, sums: np.ndarray, shared: np.ndarray) -> None:
+    """Fill in the total price of each candidate's sets."""
+    start = claim(shared, _ROWS_AT_ONCE)
+    while start < len(sums):
+        for row in range(start, min(start + _ROWS_AT_ONCE, len(sums))):
+            total = WHOLE * index.counts[row]
+            for entry in range(uint64(index.starts[row]), uint64(index.starts[row + 1])):
+                lanes, first = index.lanes[entry], LANES * int64(index.blocks[entry])
+                total -= WHOLE * simd.bit_count(lanes)
+                if lanes & lanes - uint64(1):
+                    chosen = simd.where(lanes, simd.load(prices, first, LANES), 0)
+                    total += simd.total(simd.resize(chosen, 32))
+                else:
+                    total += prices[uint64(first + simd.lowest_bit(lanes))]
+            sums[row] = total
+        start = claim(shared, _ROWS_AT_ONCE)
+
+
+@inlined
+def _gain(index: Index, covered: np.ndarray, row: int) -> int:
+    gain = index.counts[row]
+    for entry in range(uint64(index.starts[row]), uint64(index.starts[row + 1])):
+        gain -= simd.bit_count(index.lanes[entry] & covered[index.blocks[entry]])
+    return gain
+
+
+@inlined
+def _commit(index: Index, covered: np.ndarray, row: int) -> None:
+    for entry in range(uint64(index.starts[row]), uint64(index.starts[row + 1])):
+        covered[index.blocks[entry]] |= index.lanes[entry]
+
+
+@inlined
+def _sink(heap: np.ndarray, size: int, bounds: np.ndarray, at: int) -> None:
+    while 2 * at + 1 < size:
+        child = 2 * at + 1
+        child += child + 1 < size and _is_ahead(bounds, heap[child + 1], heap[child])
+        if not _is_ahead(bounds, heap[child], heap[at]):
+            return
+        heap[at], heap[child], at = heap[child], heap[at], child
+
+
+@inlined
+def _is_ahead(bounds: np.ndarray, row: int, other: int) -> bool:
+    return bounds[row] > bounds[other] or (bounds[row] == bounds[other] and row < other)

@@ -1,0 +1,179 @@
+"""A shard of reverse sets: the whole graph's in-edges, and one share of the sets.
+
+As with a shard of samples, every operation names all that it rests on, and state only saves work.
+The sets never leave. Answers are short int64 arrays on the host, and add up over the shards.
+"""
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from difuser_kernels.arrays import Array, array_module, to_host
+from difuser_kernels.sets.batch import FIGURES, LEAST_COST, Batch, Population
+from difuser_kernels.sets.chains import climb
+from difuser_kernels.sets.covering import Goal, cover
+from difuser_kernels.sets.in_edges import InEdges
+
+Batches = tuple[Batch, ...]
+
+WHOLE = 1 << 14
+"""A price of 1, and the share of a candidate that is picked whole."""
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A change of prices: each set's rises by `length` times (1 - the shares of its members)."""
+
+    rows: np.ndarray  # int64
+    shares: np.ndarray  # int64, up to WHOLE
+    length: int  # up to WHOLE
+
+
+class SetShard(ABC):
+    """The bookkeeping that all back ends share. `listed` holds ascending vertices, as int32."""
+
+    def __init__(self, graph: InEdges, population: Population, share: int, shares: int) -> None:
+        self.graph, self.population, self.share, self.shares = graph, population, share, shares
+        self._xp = array_module(graph.scales)
+        self._lock = threading.Lock()
+        self._batches: Batches | None = None
+        self._tallies: list[np.ndarray] = []
+        self._listed: bytes | None = None
+        self._seeds = np.empty(0, dtype=np.int64)
+        self._steps: list[bytes] | None = None
+
+    def draw(self, batches: Batches) -> np.ndarray:
+        """The figures of the last batch's `Tally`."""
+        with self._holding(batches):
+            return self._tallies[-1] if batches else np.zeros(FIGURES, dtype=np.int64)
+
+    def leaders(
+        self, batches: Batches, least: float, per_cost: bool, allowance: float
+    ) -> np.ndarray:
+        """The vertices in more than this shard's share of `least` sets, or that for their cost.
+
+        An affordable vertex that no shard names is in at most `least` sets in all.
+        """
+        with self._holding(batches):
+            counts, costs, bar = self._counts(), self.population.costs, least / self.shares
+            if costs is None:
+                return to_host(self._xp.flatnonzero(counts > int(bar)))
+            leads = counts / costs > bar * (1 - 1e-9) if per_cost else counts > int(bar)
+            return to_host(self._xp.flatnonzero(leads & (costs <= allowance + LEAST_COST)))
+
+    def counts(self, batches: Batches, vertices: np.ndarray) -> np.ndarray:
+        """The sets that each of these vertices is in."""
+        with self._holding(batches):
+            return to_host(self._counts()[self._xp.asarray(vertices)])
+
+    def probe(
+        self,
+        batches: Batches,
+        listed: np.ndarray,
+        seeds: np.ndarray,
+        rows: np.ndarray,
+        in_turn: bool,
+    ) -> np.ndarray:
+        """[1 + in_turn, rows]: the sets that each adds to the seeds, and to those before it too."""
+        with self._holding(batches, listed):
+            return self._probe_after(seeds, rows, in_turn)
+
+    def cover(self, batches: Batches, listed: np.ndarray, goal: Goal) -> np.ndarray | None:
+        """What `covering.cover` returns, if this shard has all the sets."""
+        with self._holding(batches, listed):
+            return self._cover(goal) if self.shares == 1 else None
+
+    def hub(self, allowance: float) -> int:
+        """The affordable vertex that is expected to have the most live out-edges."""
+        with self._holding(self._batches or ()):
+            allowed, costs = self.population.eligible, self.population.costs
+            if costs is not None:
+                allowed = allowed & (costs <= allowance + LEAST_COST)
+            return int(self._xp.argmax(self._xp.where(allowed, self.graph.strengths, -1)))
+
+    def climb(self, seeds: np.ndarray, existing: np.ndarray) -> np.ndarray:
+        """See `chains.climb`."""
+        with self._holding(self._batches or ()):
+            return climb(self.graph, self.population, seeds, existing)
+
+    def price(self, batches: Batches, listed: np.ndarray, steps: list[Step]) -> np.ndarray:
+        """[1 + listed]: Σ (WHOLE - price) over all sets, then the prices of each candidate's sets.
+
+        Prices start at WHOLE, and each step is clipped to keep them from 0 to WHOLE.
+        """
+        names = [b"%d:%s%s" % (s.length, s.rows.tobytes(), s.shares.tobytes()) for s in steps]
+        with self._holding(batches, listed):
+            if self._steps is None or names[: len(self._steps)] != self._steps:
+                self._reset_prices()
+                self._steps = []
+            for step in steps[len(self._steps) :]:
+                self._move_prices(step)
+            self._steps = names
+            return self._price_sums()
+
+    @abstractmethod
+    def _clear(self) -> None:
+        """Drop all sets."""
+
+    @abstractmethod
+    def _draw(self, batch: Batch) -> np.ndarray:
+        """Add this shard's share of a batch, and return its figures."""
+
+    @abstractmethod
+    def _counts(self) -> Array:
+        """int64[vertices]: the sets that each eligible vertex is in, with those of it alone."""
+
+    @abstractmethod
+    def _index(self, listed: np.ndarray) -> None:
+        """Find the sets of each candidate. None is covered."""
+
+    @abstractmethod
+    def _commit(self, rows: np.ndarray, afresh: bool) -> None:
+        """Cover the sets of these candidates, and if `afresh`, no others."""
+
+    @abstractmethod
+    def _probe(self, rows: np.ndarray, in_turn: bool) -> np.ndarray:
+        """Return what `probe` does for candidates that are not committed, and leave no mark."""
+
+    @abstractmethod
+    def _reset_prices(self) -> None: ...
+
+    @abstractmethod
+    def _move_prices(self, step: Step) -> None: ...
+
+    @abstractmethod
+    def _price_sums(self) -> np.ndarray: ...
+
+    def _cover(self, goal: Goal) -> np.ndarray:
+        return cover(self._probe_after, goal)
+
+    def _probe_after(self, seeds: np.ndarray, rows: np.ndarray, in_turn: bool) -> np.ndarray:
+        done = len(self._seeds)
+        continues = seeds[:done].tobytes() == self._seeds.tobytes()
+        self._commit(seeds[done:] if continues else seeds, afresh=not continues)
+        self._seeds = seeds.copy()
+        return self._probe(rows, in_turn)
+
+    @contextmanager
+    def _holding(self, batches: Batches, listed: np.ndarray | None = None) -> Iterator[None]:
+        """Take the shard for one operation, with these sets drawn and these candidates indexed."""
+        with self._lock:
+            try:
+                if self._batches is None or batches[: len(self._batches)] != self._batches:
+                    self._clear()
+                    self._batches, self._tallies, self._listed = (), [], None
+                for batch in batches[len(self._batches) :]:
+                    self._tallies.append(self._draw(batch))
+                    self._listed = None
+                self._batches = batches
+                if listed is not None and listed.tobytes() != self._listed:
+                    self._index(listed)
+                    self._listed, self._seeds, self._steps = listed.tobytes(), self._seeds[:0], None
+                yield
+            except BaseException:
+                self._batches = None  # An operation that stopped halfway has left its marks.
+                raise

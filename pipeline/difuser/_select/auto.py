@@ -1,0 +1,18 @@
+"""Which method suits a problem, from the counts of the first reverse sets."""
+
+from difuser._select.reverse.method import Forecast
+from difuser._select.sketch.refined import SKETCHED_SAMPLES
+from difuser._select.sketch.search import EFFORT
+from difuser_kernels.samples import LANES, blocks_for
+
+
+def prefers_sketches(forecast: Forecast, size: int) -> bool:
+    """Whether `refined` would be as accurate for less work, on this many vertices and edges.
+
+    A sketch cannot rank near ties. That is harmless only where one cascade decides most, and only
+    there do a block's 64 samples share their steps.
+    """
+    # Two sketches, and the effort of the searches on their samples and on twice as many. To pass
+    # over an edge in one block takes about as long as a reverse set's visit.
+    passes = blocks_for(SKETCHED_SAMPLES) * (2 + 3 * EFFORT)
+    return forecast.reach >= 1 / LANES and forecast.work > passes * size

@@ -1,0 +1,1 @@
+"""The method `reverse`: greedy on reverse-reachable sets."""

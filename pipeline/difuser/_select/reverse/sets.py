@@ -1,0 +1,100 @@
+"""A growing collection of reverse sets on a group of shards, and the caps on its growth."""
+
+from dataclasses import replace
+from operator import methodcaller
+from typing import Any, TypeVar
+
+import numpy as np
+
+from difuser._campaign.campaign import Campaign
+from difuser._engine.protocol import SetShards
+from difuser_kernels.samples import LANES
+from difuser_kernels.sets.batch import FIGURES, MOST_SETS_OF_A_ROOT, Batch, Tally
+from difuser_kernels.sets.shard import Batches
+
+T = TypeVar("T")
+
+MOST_MEMBERS = 1 << 28
+MOST_WORK = 1 << 30
+
+FIRST_SETS = 32
+GROWTH = 8
+"""The most that the sets grow at once: a few sets say little about what many will cost."""
+
+_ROUND_WORK = 1 << 15
+_FIRST_WORK = 1 << 8
+
+
+class Sets:
+    """The batches of one kind that have been drawn so far. The sets stay on the shards."""
+
+    def __init__(self, shards: SetShards, campaign: Campaign, kind: Batch) -> None:
+        self.shards, self.campaign, self.kind = shards, campaign, kind
+        self.batches: Batches = ()
+        self.rate = 0.0
+        self._figures = np.zeros(FIGURES, dtype=np.int64)
+        self._latest = self._figures
+
+    @property
+    def tally(self) -> Tally:
+        return Tally.of(self._figures)
+
+    def rate_for(self, sets: float) -> float:
+        """A rate that gives at least this many sets. A power of two deals the roots most evenly."""
+        return float(2.0 ** np.ceil(np.log2(sets / self.campaign.total_value)))
+
+    def start(self) -> None:
+        """Draw about as much as a round costs anyway, with its passes over the vertices."""
+        self.grow(self.rate_for(FIRST_SETS))
+        free = _ROUND_WORK + self.campaign.vertices / 4
+        while (growth := free / (self.work(self.tally) + _FIRST_WORK)) >= 2 and not self.cap_at(
+            2 * self.rate
+        ):
+            self.grow(self.rate * 2 ** int(np.log2(growth)))
+
+    def grow(self, rate: float) -> None:
+        """Draw sets until the rate is this high."""
+        self.batches += (replace(self.kind, low=self.rate, high=rate),)
+        self._latest = self.total("draw")
+        self._figures, self.rate = self._figures + self._latest, rate
+
+    def expected(self, rate: float) -> Tally:
+        """The tally after growing to this rate, judging by the latest batch."""
+        latest = self.batches[-1]
+        return Tally.of(
+            self._figures + self._latest * ((rate - self.rate) / (latest.high - latest.low))
+        )
+
+    def work(self, tally: Tally) -> float:
+        """In visits. Dealt sets take their first step 64 at a time."""
+        return tally.visits + (
+            min(tally.sets, self.campaign.counted_vertices) + tally.sets / LANES
+            if self.kind.dealt
+            else tally.sets
+        )
+
+    def cap_at(self, rate: float) -> str | None:
+        """The cap, "effort" or "memory", that growing to this rate would pass."""
+        then = self.expected(rate)
+        if self.work(then) > MOST_WORK or rate * self.campaign.largest_value >= MOST_SETS_OF_A_ROOT:
+            return "effort"
+        if then.members > MOST_MEMBERS or not self.shards.has_room(int(then.members)):
+            return "memory"
+        return None
+
+    def each(self, operation: str, *arguments: Any) -> list[Any]:
+        """Every shard's answer to an operation of `SetShard` on these sets."""
+        return self.shards.each(methodcaller(operation, self.batches, *arguments))
+
+    def total(self, operation: str, *arguments: Any) -> np.ndarray:
+        """The sum of those answers."""
+        first, *others = self.each(operation, *arguments)
+        return sum(others, first)
+
+    def leaders(
+        self, least: float, per_cost: bool, allowance: float, *also: np.ndarray
+    ) -> np.ndarray:
+        """A list with all affordable vertices that are in more than `least` sets, or that for their
+        cost. What else it holds depends on the shards, so nothing may rest on that."""
+        named = self.each("leaders", least, per_cost, allowance)
+        return np.unique(np.concatenate([*named, *also])).astype(np.int32)

@@ -1,0 +1,90 @@
+"""Search on a few samples, and double them until the seeds from half are nearly as good on all.
+
+That is the rule of `reverse`. Each search screens the candidates for the next.
+"""
+
+from collections.abc import Callable, Sequence
+
+from difuser._campaign.campaign import Campaign
+from difuser._select.greedy import Standing, greedy
+from difuser._select.questions import Questions
+from difuser._select.sketch.search import ROUND_WORK, Search
+from difuser_kernels.samples import LANES, Samples, blocks_for
+
+SKETCHED_SAMPLES = 2 * LANES
+_MOST_SAMPLES = 4096
+
+
+def most_samples(vertices: int) -> int:
+    """The cap on doubling. It keeps the visited bits within 1 GiB, up to 16 million vertices."""
+    return min(SKETCHED_SAMPLES << max(26 - vertices.bit_length(), 2), _MOST_SAMPLES)
+
+
+class Refined:
+    """Plans all the picks at its first call, and hands them to the greedy loop."""
+
+    def __init__(
+        self,
+        questions: Questions,
+        campaign: Campaign,
+        samples: Samples,
+        size: int,
+        tolerance: float | None,
+        watch: Callable[[float], None],
+    ) -> None:
+        """With no `tolerance`, all the samples are used. `watch` hears the share of work done."""
+        self._questions, self._campaign, self._size = questions, campaign, size
+        self._most, self._tolerance, self._watch = samples.count, tolerance, watch
+        # Sorted samples are fair only as a whole, and on a small graph more samples cost nothing.
+        free = SKETCHED_SAMPLES * max(ROUND_WORK // 4 // size, 1)
+        self._sketched = samples.count if samples.uses_xor else min(free, samples.count)
+        self._planned = False
+        self.samples = self._sketched
+        self.cap: str | None = None
+
+    def best(self, standing: Standing) -> Sequence[int]:
+        if self._planned:
+            return []
+        self._planned = True
+        search = self._new_search(per_cost=standing.budget_left is not None)
+        search.start(standing)
+        end = self._double(search, standing)
+        if standing.budget_left is not None:
+            # Gain for cost can be arbitrarily bad: a cheap vertex may crowd out a dear one.
+            single = self._new_search(per_cost=False)
+            single.start(standing, search.singles)
+            single.widen(self.samples)
+            rival = standing.after(single.best(standing), self._campaign)
+            end = max(end, rival, key=lambda each: self._added(standing, each))
+        return end.seeds[len(standing.seeds) :].tolist()
+
+    def _double(self, search: Search, start: Standing) -> Standing:
+        end = self._search(search, start)
+        while self.samples < self._most:
+            self.samples, earlier = min(2 * self.samples, self._most), end
+            search.widen(self.samples)
+            end = self._search(search, start)
+            if self._tolerance is not None:
+                added = self._added(start, end)
+                is_same = set(earlier.seeds.tolist()) == set(end.seeds.tolist())
+                regret = 0 if is_same else 1 - self._added(start, earlier) / max(added, 1)
+                # One sample more stands for whatever is too rare to have been seen.
+                self.cap = "effort" if max(regret, 1 / self.samples) > self._tolerance else None
+                if not self.cap:
+                    break
+        return end
+
+    def _search(self, search: Search, start: Standing) -> Standing:
+        end, before = start, 0 if self.samples == self._sketched else self.samples / 2
+        for end in greedy(search, start, self._campaign):
+            done = min((len(end.seeds) - len(start.seeds)) / search.picks, 1)
+            self._watch((before + done * (self.samples - before)) / self._most)
+        return end
+
+    def _added(self, start: Standing, end: Standing) -> int:
+        return int(
+            self._questions.commit(end.seeds, blocks_for(self.samples))[len(start.seeds) :].sum()
+        )
+
+    def _new_search(self, per_cost: bool) -> Search:
+        return Search(self._questions, self._campaign, self._size, self._sketched, per_cost)

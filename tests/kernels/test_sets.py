@@ -1,0 +1,117 @@
+"""The CPU's reverse sets match the plain reference bit for bit, and both match exact counts."""
+
+from dataclasses import astuple, replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_equal
+
+from difuser_kernels.cpu import CpuBackend
+from difuser_kernels.edges import CERTAIN
+from difuser_kernels.sets import reference
+from difuser_kernels.sets.batch import Batch, Population, Tally
+from difuser_kernels.sets.in_edges import SHIFT_BITS, scales, surprise
+from tests.exact import Exact
+from tests.kernels.graphs import edges_of, random_edges, random_pairs
+from tests.kernels.sets import answers, everyone, random_problem
+
+quick = settings(max_examples=60, derandomize=True, deadline=None, database=None)
+
+
+@quick
+@given(st.integers(0, 2**32), st.integers(1, 3), st.integers(1, 3))
+def test_operations_match_the_reference(random_seed, threads, shares):
+    edges, population, batches = random_problem(np.random.default_rng(random_seed))
+    backend, plain = CpuBackend(threads), reference.in_edges(edges)
+    assert_equal(astuple(graph := backend.turn(edges)), astuple(plain))
+    fast = [backend.set_shard(graph, population, share, shares) for share in range(shares)]
+    expected = answers([reference.ReferenceSetShard(plain, population, 0, 1)], batches)
+    assert_equal(answers(fast, batches), expected)
+
+
+def test_large_sets_and_full_logs_give_the_same_on_any_threads(monkeypatch):
+    rng = np.random.default_rng(1)
+    edges = edges_of(3000, *random_pairs(rng, 3000, 300_000, skew=3), 0.02)
+    batches = Batch(5, 0, 0.25), Batch(5, 0.25, 2, stops=(7,), most_members=900)
+
+    def on(threads):
+        backend = CpuBackend(threads)
+        graph = backend.turn(edges)
+        assert_equal(astuple(graph), astuple(reference.in_edges(edges)))
+        return answers([backend.set_shard(graph, everyone(3000), 0, 1)], batches)
+
+    expected = on(1)
+    assert Tally.of(expected[0]).members > 100_000
+    monkeypatch.setattr("difuser_kernels.cpu.sets.shard._FIRST_ENTRIES", 1)
+    assert_equal(on(3), expected)
+
+
+@pytest.mark.parametrize("dealt", [True, False])
+@pytest.mark.parametrize("model", ["ic", "lt"])
+@pytest.mark.parametrize("random_seed", range(6))
+def test_counts_agree_with_enumeration(random_seed, model, dealt):
+    rng = np.random.default_rng(random_seed)
+    edges = random_edges(rng, 6, 14, linear=model == "lt")
+    rows, worths = edges.as_list(), rng.choice([0.3, 1.0, 2.5], 6)
+    listed = zip(
+        rows.sources.tolist(), rows.targets.tolist(), rows.thresholds / CERTAIN, strict=True
+    )
+    exact = Exact([*listed, *((v, v + 6, 0.0) for v in range(6))], model, dict(enumerate(worths)))
+    vertices, backend, rate = np.arange(6, dtype=np.int32), CpuBackend(1), 100_003.0
+    population = Population(vertices, worths, np.ones(6, dtype=bool), None)
+    shard = backend.set_shard(backend.turn(edges), population, 0, 1)
+    batches = tuple(Batch(random_seed, *span, dealt=dealt) for span in [(0, 41), (41, rate)])
+    alone, in_turn = shard.probe(batches, vertices, np.arange(0), np.arange(6), True) / rate
+    error = 4 * (worths.sum() / 4 / rate) ** 0.5
+    assert_allclose(alone, [exact.spread([v]) for v in range(6)], atol=error)
+    assert_allclose(in_turn, [exact.gain(range(v), v) for v in range(6)], atol=error)
+
+
+@pytest.mark.parametrize("dealt", [True, False])
+@pytest.mark.parametrize("rate", [0.4, 3.0, 37.0])
+def test_small_groups_are_unbiased(rate, dealt):
+    """Two hubs point to each of many roots, so rounding errors would add up."""
+    roots, backend = 40_000, CpuBackend(1)
+    sources, targets = np.repeat([0, 1], roots), np.tile(np.arange(2, roots + 2), 2)
+    graph = backend.turn(edges_of(roots + 2, sources, targets, np.repeat([0.07, 0.6], roots)))
+    shard = backend.set_shard(graph, everyone(roots + 2), 0, 1)
+    given = (Batch(3, 0, rate, dealt=dealt),), np.arange(2, dtype=np.int32), np.arange(0)
+    shares = shard.probe(*given, np.arange(2), True) / (rate * roots)
+    assert_allclose(shares, [[0.07, 0.6], [0.07, 0.6 * 0.93]], atol=2 / (rate * roots) ** 0.5)
+
+
+def test_skipping_keeps_each_edge_to_its_probability():
+    """Vertex 101 is the root, and its one certain in-edge comes from a hub."""
+    chances, backend = np.linspace(0.001, 0.03, 100), CpuBackend(1)
+    edges = edges_of(102, np.arange(101), [100] * 100 + [101], np.append(chances, 1))
+    population = Population(np.array([101], np.int32), np.ones(1), np.ones(102, dtype=bool), None)
+    shard = backend.set_shard(backend.turn(edges), population, 0, 1)
+    counts = shard.counts((Batch(1, 0, 400_000),), np.arange(100))
+    errors = (counts - 400_000 * chances) / np.sqrt(400_000 * chances)
+    assert abs(errors.mean()) < 0.4
+    assert 0.7 < errors.std() < 1.3
+
+
+@pytest.mark.parametrize("p", [1e-8, 1e-4, 0.01, 0.3, 0.5, 0.999])
+def test_skips_are_geometric_to_six_places(p):
+    threshold = round(p * CERTAIN)
+    factor, shift = divmod(int(scales(np.array([threshold]))[0]), 1 << SHIFT_BITS)
+    gaps = np.add.outer([0, 1, 2, 10, 100, 10**4, 10**7], [0, 1]).ravel()
+    low, high = np.zeros(len(gaps), np.int64), np.full(len(gaps), 2**32)
+    for _ in range(32):  # The largest word that still skips this many edges.
+        middle = (low + high) // 2
+        skips = surprise(middle | 1) * factor >> shift >= gaps
+        low, high = np.where(skips, middle, low), np.where(skips, high, middle)
+    chances, p = (low[::2] - low[1::2]) / 2**32, threshold / CERTAIN
+    assert_allclose(chances, p * (1 - p) ** gaps[::2], atol=min(1e-6, p / 1000 + 1e-9))
+
+
+def test_a_shard_follows_the_batches_that_it_is_given():
+    edges, population, batches = random_problem(np.random.default_rng(3))
+    backend = CpuBackend(2)
+    used, new = (backend.set_shard(backend.turn(edges), population, 0, 1) for _ in range(2))
+    other = tuple(replace(batch, key=batch.key + 1) for batch in batches)
+    assert not np.array_equal(answers([used], other)[2], answers([new], batches)[2])
+    assert_equal(answers([used], batches), answers([new], batches))
