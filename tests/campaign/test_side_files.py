@@ -11,6 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import difuser
 from difuser._campaign.side_files import read_labels, read_numbers
 from difuser._errors import InputError
 from difuser._report.files import atomic, check_output, write_table
@@ -181,3 +182,62 @@ def test_bad_output_paths(name, message, tmp_path):
     with pytest.raises(InputError, match=message):
         check_output(tmp_path / name, (".csv",))
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("labels", [["oak", "red fir"], ["7", "9"]])
+@pytest.mark.parametrize(
+    "template",
+    [
+        ",0\n0,{}\n1,{}\n",
+        '"","x"\n"1","{}"\n"2","{}"\n',
+        '"x"\n"1" "{}"\n"2" "{}"\n',
+        '"","V1"\n"3","{}"\n"8","{}"\n',
+    ],
+)
+def test_lists_as_pandas_and_r_save_them(template, labels, save, caplog):
+    assert read_labels(save(template.format(*labels)), "seeds") == labels
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        pd.DataFrame([(7, 0.5), (8, 2)]).to_csv(),
+        pd.Series({7: 0.5, 8: 2}).to_csv(),
+        '"","V1","V2"\n"1",7,0.5\n"2",8,2\n',
+        '"V1" "V2"\n"1" 7 0.5\n"2" 8 2\n',
+    ],
+)
+def test_numbers_as_pandas_and_r_save_them(content, save):
+    labels, numbers = read_numbers(save(content), "costs")
+    assert (labels, numbers.tolist()) == (["7", "8"], [0.5, 2])
+
+
+def test_an_index_is_never_taken_for_costs(save):
+    with pytest.raises(InputError, match="cannot tell which columns"):
+        read_numbers(save(",vertex\n0,7\n1,8\n"), "costs")
+
+
+def test_a_first_line_of_0_is_a_header_unless_it_is_a_vertex(save, caplog):
+    seeds = save(pd.Series([2]).to_csv(index=False))
+    assert difuser.evaluate([(1, 2), (2, 3)], seeds, 1).seeds == [2]
+    assert "0, was skipped as a header" in caplog.text
+    assert difuser.evaluate([(0, 2), (2, 3)], seeds, 1).seeds == [0, 2]
+    assert "0, was read as a label" in caplog.text
+    values = save(pd.DataFrame([(3, 5)]).to_csv(index=False))
+    assert difuser.evaluate([(1, 2), (2, 3)], [1], 1, values=values).spread == 5
+
+
+def test_a_series_of_counts_stands_for_its_index(caplog):
+    edges = pd.DataFrame({"source": [7, 7, 7, 8, 8, 2], "target": [1, 2, 3, 1, 2, 3]})
+    for top in (edges.source.value_counts().head(2), edges.groupby("source").size().nlargest(2)):
+        assert difuser.maximize(edges, 2, 1, candidates=top).seeds == [7, 8]
+    assert read_labels(edges.target[edges.source == 8], "seeds") == [1, 2]
+    assert not caplog.text
+    assert read_labels(pd.Series({8: 2, 7: 3}), "seeds") == [2, 3]
+    assert "not from its index" in caplog.text
+
+
+def test_a_lone_label_needs_a_list():
+    with pytest.raises(InputError, match=re.escape("needs a list around it: ['oak']")):
+        difuser.evaluate([("oak", "fir")], "oak")

@@ -41,3 +41,12 @@ def assert_same_edges(graph, expected):
 
 def lines(template, edges=EDGES, end="\n"):
     return "".join(template.format(*edge) + end for edge in edges)
+
+
+def pairs(graph, **options):
+    """The edges of a graph whose columns of numbers, if it has any, are ignored."""
+    return set(probabilities(load(graph, 1, **options)))
+
+
+def notes(graph, probability=1, **options):
+    return " ".join(load(graph, probability, **options).summary.notes)

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from difuser._campaign.campaign import Campaign, PerVertex
-from difuser._campaign.side_files import read_labels, read_numbers
+from difuser._campaign.side_files import note, read_labels, read_numbers
+from difuser._campaign.side_table import open_table
 from difuser._clean.graph import Labelled
 from difuser._errors import InputError
-from difuser._labels import some_of
+from difuser._labels import counted, some_of
 from difuser._request.request import Constraints, Request
 from difuser._result import Result
 
@@ -25,9 +26,12 @@ class Listing:
     place: str
     labels: list[Any]
     numbers: np.ndarray | None = None
+    may_be_headed: bool = False  # whether the first label could be a column's name, such as 0
 
     def vertices(self, graph: Labelled, may_repeat: bool) -> np.ndarray:
         """The distinct vertices in the order listed. Unknown labels are an error."""
+        if self.may_be_headed:
+            return self._settled(graph).vertices(graph, may_repeat)
         found = np.asarray(graph.find(self.labels), dtype=np.int32)
         # Repeats are judged on vertices, since 7 and "7" may name the same one.
         _, first, counts = np.unique(found, return_index=True, return_counts=True)
@@ -45,15 +49,33 @@ class Listing:
         return found[np.sort(first)]
 
     def per_vertex(self, graph: Labelled) -> PerVertex:
+        if self.may_be_headed:
+            return self._settled(graph).per_vertex(graph)
         vertices = self.vertices(graph, may_repeat=False)
         order = np.argsort(vertices)
         return PerVertex(vertices[order], np.asarray(self.numbers, dtype=np.float64)[order])
 
+    def _settled(self, graph: Labelled) -> "Listing":
+        """The first line is a header if the graph has no such vertex."""
+        first = f"{self.place}: the first line, {self.labels[0]}, was"
+        if graph.find(self.labels[:1])[0] >= 0:
+            note(f"{first} read as a label. Delete it if it is a header that pandas or R wrote.")
+            return replace(self, may_be_headed=False)
+        note(f"{first} skipped as a header, since the graph has no such vertex.")
+        return Listing(
+            self.place, self.labels[1:], None if self.numbers is None else self.numbers[1:]
+        )
+
 
 def read_listing(source: Any, what: str) -> Listing:
     """Read the `seeds`, `candidates`, `exclude` or `existing` labels."""
-    labels = source.seeds if isinstance(source, Result) else read_labels(source, what)
-    listing = Listing(_place(source, what), labels)
+    if isinstance(source, Result):
+        listing = Listing(what, source.seeds)
+    else:
+        table = open_table(source, what, numbered=False)
+        listing = Listing(
+            _place(source, what), read_labels(table, what), may_be_headed=table.may_be_headed
+        )
     if not listing.labels and what in ("seeds", "candidates"):
         raise InputError(f"{listing.place}: no vertex is listed.\nList at least one label.")
     return listing
@@ -96,7 +118,7 @@ def check_enough_candidates(graph: Labelled, campaign: Campaign, request: Reques
             "List more candidates, or exclude fewer."
         )
     if k is not None and k > count:
-        limit = f"the graph has only {count:,} vertices"
+        limit = f"the graph has only {counted(count, 'vertex', 'vertices')}"
         if count < campaign.vertices:
             limit = f"there are too few candidates: only {count:,} may be picked"
         raise InputError(f"k is {k:,}, but {limit}.\nPass -k {count} or less.")
@@ -116,7 +138,8 @@ def source_name(source: Any) -> str:
 
 
 def _read_amounts(source: Any, what: str) -> Listing:
-    labels, numbers = read_numbers(source, what)
+    table = open_table(source, what, numbered=True)
+    labels, numbers = read_numbers(table, what)
     place = _place(source, what)
     if wrong := [labels[row] for row in np.flatnonzero(~np.isfinite(numbers) | (numbers < 0))]:
         raise InputError(
@@ -130,7 +153,7 @@ def _read_amounts(source: Any, what: str) -> Listing:
             f"{place}: the largest value is {numbers.max():g}, so spreads cannot be compared.\n"
             "Give some vertex a positive value, between 1e-100 and 1e100."
         )
-    return Listing(place, labels, numbers)
+    return Listing(place, labels, numbers, table.may_be_headed)
 
 
 def _place(source: Any, what: str) -> str:

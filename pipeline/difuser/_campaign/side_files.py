@@ -3,6 +3,7 @@
 Labels from text stay text. `Graph.find` matches them to the graph's own.
 """
 
+import logging
 import re
 from typing import Any
 
@@ -18,6 +19,8 @@ from difuser._campaign.side_table import (
     open_table,
 )
 from difuser._errors import InputError
+from difuser._read.columns import role_of
+from difuser._read.glimpse import is_number
 from difuser._read.numbers import parse_numbers, shown
 
 # The last mark of 0,125 and 1,5 and 1.234,567 can only be a decimal mark.
@@ -31,6 +34,8 @@ def read_labels(source: Any, what: str) -> list:
     table = open_table(source, what, numbered=False)
     if not table.rows:
         return []
+    if table.indexed and len(table.header or []) == 2:
+        return _column(table, _index_or_values(table), "label")
     label, rest = find_column(table.header or [], LABEL_NAMES), _unclaimed(table)
     if label is None and len(rest) != 1:
         raise InputError(
@@ -48,17 +53,47 @@ def read_numbers(source: Any, what: str) -> tuple[list, np.ndarray]:
     noun, header = what.removesuffix("s"), table.header or []
     label = find_column(header, LABEL_NAMES)
     number = find_column(header, (f"{noun}s?",))
+    if label is None and table.indexed and len(header) == 2:  # a series, as pandas saves it
+        label = 0
     if number is None and len(_unclaimed(table, label)) == 1 + (label is None):
         number = find_column(header, NUMBER_NAMES)
     rest = _unclaimed(table, label, number)
     unknown = (label is None) + (number is None)
-    if unknown and len(rest) != unknown:
+    if (unknown and len(rest) != unknown) or (number is None and table.indexed and rest == [0]):
         raise InputError(
             f"{table.name}: cannot tell which columns hold the labels and the {what}.\n"
             f"Give two columns, or head them with 'vertex' and '{noun}'."
         )
     labels = _column(table, rest[0] if label is None else label, "label")
     return labels, _numbers(table, _column(table, rest[-1] if number is None else number, noun))
+
+
+def note(message: str) -> None:
+    """Point out a guess. The command shows it on standard error."""
+    logging.getLogger("difuser").warning("%s", message)
+
+
+def _index_or_values(table: SideTable) -> int:
+    """A series of numbers may list labels, or say something about the labels in its index."""
+    assert table.header is not None
+    above_index, above_values = map(_names_vertices, table.header)
+    index, values = ([str(row[at]) if at < len(row) else "" for row in table.rows] for at in (0, 1))
+    if not all(map(is_number, values)):
+        return 1
+    if table.header[1] in ("count", "proportion") or (above_index and not table.header[1]):
+        return 0  # value_counts(), and groupby("source").size()
+    # Filtering a frame leaves row numbers that ascend, and a column's name says what it holds.
+    row_numbers = all(map(str.isdecimal, index)) and index == sorted(index, key=int)
+    if above_index or not (above_values or (row_numbers and not table.header[0])):
+        note(
+            f"{table.name}: the labels were taken from the values of the series, not from its "
+            "index. If the index holds them, pass that alone."
+        )
+    return 1
+
+
+def _names_vertices(name: str) -> bool:
+    return find_column([name], LABEL_NAMES) is not None or role_of(name) in ("source", "target")
 
 
 def _unclaimed(table: SideTable, *claimed: int | None) -> list[int]:

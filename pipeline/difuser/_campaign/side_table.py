@@ -1,6 +1,7 @@
 """Bring a side file, or the Python object in its place, into the form of one small table."""
 
-import json
+import glob
+import os
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,8 +13,10 @@ from difuser._errors import InputError
 from difuser._labels import plain, printable, unescape
 from difuser._read.columns import plain_name
 from difuser._read.files import File, find_files, is_file_source
-from difuser._read.formats.detection import is_parquet
+from difuser._read.formats.detection import is_feather, is_parquet
+from difuser._read.formats.json import parse_json
 from difuser._read.formats.xlsx import is_workbook, sheet_as_text
+from difuser._read.glimpse import is_distinct, is_number
 from difuser._read.text.header import Row
 from difuser._read.text.layout import (
     BLANKS,
@@ -21,7 +24,6 @@ from difuser._read.text.layout import (
     SAMPLE_LINES,
     filled_width,
     guess_delimiter,
-    is_number,
     split_line,
 )
 from difuser._read.text.lines import read_text
@@ -38,6 +40,11 @@ NUMBER_NAMES = ("values?|costs?", "worth|revenue|price|fee|weight|amount|score|p
 _WHOLE_LINE = "\0"
 # A lone word such as #1 is a label: if it is not meant as one, it is at least reported as unknown.
 _IDLE_LINE = r"[ \t]*(?:[#%](?:[#%\-=]*|[^\s,;]* .*))?\n"
+# What pandas and R write above nameless columns, in a plain list and beside numbers
+_NO_NAMES = {False: re.compile(r'(0|"x"|"V1")\r?\n'), True: re.compile(r"0[,;\t]1\r?\n")}
+# A header with an empty first cell; or R's, which has none, above a row that starts with its name
+_ROW_NAMES = re.compile(r'"[^"\n]+"( "[^"\n]+")*\r?\n"[^"\n]+" ')
+_INDEX_HEADER = re.compile(rf'(""|)[,;\t][^\s,;]|{_ROW_NAMES.pattern}')
 _JSON = re.compile(r'\s*(\{\s*".*|\[\s*["\d\[{\]-].*\]\s*)', re.DOTALL)
 
 
@@ -50,12 +57,21 @@ class SideTable:
     rows: list[list[Any]]
     place: Callable[[int], str]
     grouping_marks: str = ","
+    indexed: bool = False  # whether the first column is the index of a series or a frame
+    may_be_headed: bool = False  # whether the first row is what pandas or R call nameless columns
 
 
 def open_table(source: Any, what: str, numbered: bool) -> SideTable:
     """Read a list of labels or, if `numbered`, of labels with a number each."""
+    if isinstance(source, SideTable):
+        return source
     if not is_file_source(source):
         return _from_python(source, what, numbered)
+    if isinstance(source, str) and not numbered and _is_no_path(source):
+        raise InputError(
+            f"{printable(source)} does not exist, and the {what} must be a file or a list.\n"
+            f"Check the path. In Python, a lone label needs a list around it: [{source!r}]."
+        )
     file, *others = find_files(source)
     if others:
         raise InputError(f"{printable(source)} is several files.\nGive the {what} in one.")
@@ -66,6 +82,10 @@ def open_table(source: Any, what: str, numbered: bool) -> SideTable:
 
         with open_parquet(file) as parquet:
             return _from_python(parquet.read(), file.name, numbered)
+    if is_feather(file):
+        from difuser._read.formats.feather import read_feather
+
+        return _from_python(read_feather(file), file.name, numbered)
     text, _ = read_text(file, None, growth=60, quoted_returns=True)
     if file.suffix() == ".json" or _JSON.fullmatch(text):
         return _from_json(text, file.name, numbered)
@@ -79,6 +99,16 @@ def find_column(names: Sequence[str], patterns: Iterable[str]) -> int | None:
     return next(found, None)
 
 
+def _is_no_path(text: str) -> bool:
+    path = os.path.expanduser(text)
+    return (
+        text != "-"
+        and "://" not in text
+        and not os.path.exists(path)
+        and not glob.glob(path, recursive=True)
+    )
+
+
 def _from_python(source: Any, name: str, numbered: bool) -> SideTable:
     table = SideTable(name, None, [], lambda row: f"{name}, row {row + 1}")
     source = source.to_pandas() if hasattr(source, "to_pandas") else source
@@ -87,6 +117,10 @@ def _from_python(source: Any, name: str, numbered: bool) -> SideTable:
         frame = source.reset_index() if labelled else source
         rows = [plain(row) for row in frame.itertuples(index=False, name=None)]
         return replace(table, header=list(map(str, frame.columns)), rows=rows)
+    if isinstance(source, pd.Series) and not numbered and source.dtype.kind in "iuf":
+        header = ["" if title is None else str(title) for title in (source.index.name, source.name)]
+        rows = [plain(pair) for pair in zip(source.index.tolist(), source.tolist(), strict=True)]
+        return replace(table, header=header, rows=rows, indexed=True)
     expected = "a mapping or a series from labels to numbers" if numbered else "a list of labels"
     if not isinstance(source, Iterable) or isinstance(source, str | bytes):
         raise InputError(f"{name} cannot be {source!r}.\nPass a path, or {expected}.")
@@ -103,12 +137,7 @@ def _from_python(source: Any, name: str, numbered: bool) -> SideTable:
 
 
 def _from_json(text: str, name: str, numbered: bool) -> SideTable:
-    try:
-        content = json.loads(text, object_pairs_hook=lambda pairs: _without_repeats(pairs, name))
-    except InputError:
-        raise
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{name} is not valid JSON: {error}.\nIt may be cut short.") from error
+    content = parse_json(text, name, lambda pairs: _without_repeats(pairs, name))
     if isinstance(content, dict) and not numbered:
         if "seeds" not in content:
             raise InputError(f'{name} has no "seeds".\nGive a list, or the output of a run.')
@@ -130,7 +159,10 @@ def _from_text(text: str, file: File, numbered: bool, delimiter: str | None) -> 
         text, delimiter = text[hint.end() :], hint[1]
     delimiter = delimiter or _delimiter(text, numbered)
     rows = _split(text + "\n", delimiter, file.name)
-    at = _header_position(rows, numbered)
+    if _lacks_index_name(text, rows):
+        rows[0].cells.insert(0, "")
+    indexed = _is_above_index(rows)
+    at = 0 if indexed else _header_position(rows, numbered)
     header, body = (None, rows) if at is None else (rows[at].cells, rows[at + 1 :])
     if header is None and not numbered and len(body) == 1:  # a list typed on one line
         body = [Row(body[0].line, [cell]) for cell in body[0].cells if cell]
@@ -146,6 +178,8 @@ def _from_text(text: str, file: File, numbered: bool, delimiter: str | None) -> 
         [list(map(unescape, row.cells)) for row in body],
         lambda row: f"{file.name}, line {body[row].line}",
         ".," if delimiter == ";" else ",",
+        indexed,
+        header is None and len(body) > 1 and _NO_NAMES[numbered].match(text) is not None,
     )
 
 
@@ -164,7 +198,9 @@ def _delimiter(text: str, numbered: bool) -> str:
         len(cells) == len(rows[-1]) > 1 and find_column(cells, LABEL_NAMES) is not None
         for cells in rows[:MOST_TITLE_LINES]
     )
-    if delimiter == BLANKS:
+    if _INDEX_HEADER.match(sample) and len(rows[-1]) > 1:
+        table = True
+    elif delimiter == BLANKS:
         table = all(map(is_number, rows[-1][1:])) and (headed or is_number(rows[0][0]))
     else:
         table = headed or len(rows) == 1 or all(filled_width(cells) < 2 for cells in rows)
@@ -190,6 +226,26 @@ def _split(text: str, delimiter: str, name: str) -> list[Row]:
             if end.endswith("\n"):
                 break
     return [row for row in rows if any(row.cells)]
+
+
+def _lacks_index_name(text: str, rows: list[Row]) -> bool:
+    """Whether this is R's write.table, whose header has no cell above the rows' names."""
+    shorter = all(len(row.cells) == len(rows[0].cells) + 1 for row in rows[1:])
+    return _ROW_NAMES.match(text) is not None and shorter
+
+
+def _is_above_index(rows: list[Row]) -> bool:
+    """Whether the first row is a header that leaves its first column, an index, without a name."""
+    if len(rows) < 2 or len(rows[0].cells) < 2 or rows[0].cells[0]:
+        return False
+    names, index = rows[0].cells[1:], [row.cells[0] for row in rows[1:]]
+    numbered = names == [str(at) for at in range(len(names))]
+    return (
+        all(names)
+        and (numbered or not any(map(is_number, names)))
+        and all(index)
+        and is_distinct(index)
+    )
 
 
 def _header_position(rows: list[Row], numbered: bool) -> int | None:

@@ -4,7 +4,6 @@ Labels are a pandas index of int64, of text, or of any hashable objects. Integer
 by length and then by code point, so that numbers held as text keep the order of the integers.
 """
 
-import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from numbers import Real
@@ -18,13 +17,12 @@ import pyarrow.compute as pc
 
 from difuser._clean.groups import run_starts
 from difuser._clean.rows import Rows
+from difuser._clean.spelling import whole_number, whole_numbers
 from difuser._errors import InputError
 from difuser_kernels.arrays import Array, array_module, to_host
 from difuser_kernels.edges import MAX_VERTICES
 
 TEXT = pd.StringDtype("pyarrow")
-INTEGER = r"0|-?[1-9][0-9]{0,18}"
-"""How integers are written. `007` and `+7` are text, or they would become the vertex 7."""
 
 _TABLE_SLOTS_PER_LABEL = 8
 _MOST_COMPARED = 1 << 20  # Beyond this, labels are not typed by hand.
@@ -72,12 +70,18 @@ def unite_labels(indexes: Iterable[pd.Index]) -> pd.Index:
     return labels
 
 
+def respelled(labels: pd.Index) -> pd.Index:
+    """Labels read from text, as integers if all are whole numbers: 2 and 2.0 are then one."""
+    numbers = whole_numbers(labels)
+    return labels if numbers is None else pd.Index(_sorted_distinct(numbers))
+
+
 def numbering(labels: pd.Index, batches: Sequence[Rows]) -> list[Callable[[Array], Array]]:
     """For each batch, a function from its `sources` or `targets` to vertex numbers."""
     if labels.dtype == np.int64:
         number = _integer_numbering(labels, array_module(batches[0].sources))
         return [
-            number if rows.labels is None else _through(number, rows.labels.to_numpy(np.int64))
+            number if rows.labels is None else _through(number, _as_integers(rows.labels))
             for rows in batches
         ]
     # One look-up serves every batch, because each would hash all the graph's labels anew.
@@ -110,7 +114,7 @@ def find_labels(labels: pd.Index, wanted: Sequence[Any]) -> np.ndarray:
     if labels.dtype == object:
         known = {str(label): place for place, label in enumerate(labels)}
         known.update({label: place for place, label in enumerate(labels)})
-        found[:] = [known.get(_hashable(label), -1) for label in wanted]
+        found[:] = [known.get(hashable(label), -1) for label in wanted]
         return found
     text = _as_text(labels)
     # The same accent can be stored as one character or as two.
@@ -119,6 +123,11 @@ def find_labels(labels: pd.Index, wanted: Sequence[Any]) -> np.ndarray:
         if len(missing):
             found[missing] = _find_text(text, [spell(str(wanted[at])) for at in missing])
     return found
+
+
+def hashable(label: Any) -> Any:
+    """JSON gives tuples back as lists."""
+    return tuple(map(hashable, label)) if isinstance(label, list) else label
 
 
 def look_alikes(labels: pd.Index) -> tuple[str, ...]:
@@ -201,18 +210,16 @@ def _as_text(labels: pd.Index) -> pa.Array:
     return text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
 
 
+def _as_integers(labels: pd.Index) -> np.ndarray:
+    spelled = whole_numbers(labels)
+    return labels.to_numpy(np.int64) if spelled is None else spelled
+
+
 def _as_integer(label: Any) -> int | None:
     if isinstance(label, str):
-        label = label.removesuffix(".0")  # as pandas writes a column of integers that had a gap
-        whole = re.fullmatch(INTEGER, label) is not None
-    else:
-        whole = isinstance(label, Real) and not isinstance(label, bool) and label % 1 == 0
+        label = whole_number(label)
+    whole = isinstance(label, Real) and not isinstance(label, bool) and label % 1 == 0
     return int(label) if whole and -(2**63) <= int(label) < 2**63 else None
-
-
-def _hashable(label: Any) -> Any:
-    """JSON gives tuples back as lists."""
-    return tuple(map(_hashable, label)) if isinstance(label, list) else label
 
 
 def _object_order(label: Any) -> tuple:

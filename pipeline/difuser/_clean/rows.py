@@ -6,6 +6,7 @@ from dataclasses import astuple, dataclass, replace
 import numpy as np
 import pandas as pd
 
+from difuser._clean.spelling import whole_numbers
 from difuser_kernels.arrays import Array, array_module
 
 
@@ -41,6 +42,8 @@ class Tally:
 
     rows: int = 0
     loops: int = 0
+    spelled_loops: int = 0  # further rows that are loops if labels are numbers, as 2 to 2.0 is
+    worded: int = 0  # batches with a label that is no whole number
     zeros: int = 0  # rows whose number is 0
     ones: int = 0
     undirected: int = 0  # rows that say so themselves
@@ -64,11 +67,21 @@ def count_rows(batches: Iterable[Rows]) -> Tally:
     tally = Tally()
     for rows in batches:
         tally += Tally(rows=len(rows), loops=count(rows.sources == rows.targets))
+        if rows.labels is not None and len(rows):
+            tally += _count_spellings(rows, whole_numbers(rows.labels))
         if rows.numbers is not None:
             tally += Tally(zeros=count(rows.numbers == 0), ones=count(rows.numbers == 1))
         if rows.both_ways is not None:
             tally += Tally(undirected=count(rows.both_ways))
     return tally
+
+
+def _count_spellings(rows: Rows, numbers: np.ndarray | None) -> Tally:
+    if numbers is None:
+        return Tally(worded=1)
+    values = array_module(rows.sources).asarray(numbers)
+    same = values[rows.sources] == values[rows.targets]
+    return Tally(spelled_loops=count(same & (rows.sources != rows.targets)))
 
 
 def count(mask: Array) -> int:

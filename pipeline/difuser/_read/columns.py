@@ -1,10 +1,9 @@
 """Decide which column of a table is the source, the target and the probability."""
 
 import re
+import shlex
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-
-import numpy as np
 
 from difuser._clean.probability import Probability, parse_probability
 from difuser._errors import InputError
@@ -21,8 +20,13 @@ _ROLES = {
     "weight": r"(edge)?(weights?|wgt|wt|w)(percent|pct)?",
     "direction": r"(edge)?type|direction",
     "ignored": r"(edge)?(id|label|key)|index|idx|row|unnamed\d+|indexlevel\d+|timeset|kind",
-    "other numbers": r"time(stamp)?|ts|date(time)?|year|rating|counts?",
+    "other numbers": r"time(stamp)?|ts|date(time)?|year|rating|counts?"
+    r"|(adj|adjusted)?[pq]val(ue)?s?(adj|adjusted)?|padj|fdr",
 }
+
+# Neo4j's headers give a role or a type after a colon: from:START_ID(User), weight:float.
+_NEO4J_END = re.compile(r".*:(START|END)_ID(\(.*\))?")
+_NEO4J_TYPE = re.compile(r"(?<=.):(int|long|float|double|short|byte|string|date|datetime)$", re.I)
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,8 @@ class Columns:
     numbers: int | None = None
     direction: int | None = None  # Gephi's Type
     guessed: bool = False  # whether the user left the probability setting to us
+    keyed: bool = False  # whether `numbers` starts as the keys of a multigraph's edges would
+    notes: tuple[str, ...] = ()
 
     @property
     def used(self) -> list[int]:
@@ -50,6 +56,17 @@ class Columns:
     def title(self, place: int) -> str:
         return printable(self.names[place][:60]) or str(place + 1)
 
+    def without_others(self) -> "Columns":
+        """For a table of just the first two columns and `numbers`."""
+        if self.numbers is None:
+            return replace(self, names=self.names[:2])
+        return replace(self, names=(*self.names[:2], self.names[self.numbers]), numbers=2)
+
+    def flags(self, source: int, target: int) -> str:
+        """The flags that make these columns the endpoints."""
+        titles = (shlex.quote(self.title(place)) for place in (source, target))
+        return "--source {} --target {}".format(*titles)
+
     def roles(self) -> dict[str, str]:
         places = {"source": self.source, "target": self.target, self.meaning: self.numbers}
         places["direction"] = self.direction
@@ -63,18 +80,41 @@ def plain_name(name: str) -> str:
 
 def role_of(name: str) -> str | None:
     """What a column of this name usually holds."""
-    plain = plain_name(name)
+    end = _NEO4J_END.fullmatch(name)
+    plain = plain_name(end[1] if end else _NEO4J_TYPE.sub("", name))
     return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, plain)), None)
 
 
+def names_endpoints(cells: Sequence[str]) -> bool:
+    """Whether these are the usual names of a source and a target column."""
+    return {"source", "target"} <= set(map(role_of, set(cells)))
+
+
+def are_twins(first: str, second: str) -> bool:
+    """Whether two names come as a pair, in this order: u and v, or node1 and node2."""
+    same_stem = bool(first and second) and first[:-1] == second[:-1]
+    return same_stem and ord(second[-1]) == ord(first[-1]) + 1
+
+
 def choose_columns(
-    names: Sequence[str], options: GraphOptions, place: str, spare: Collection[int] = ()
+    names: Sequence[str],
+    options: GraphOptions,
+    place: str,
+    spare: Collection[int] = (),
+    first: Sequence[int] = (),
 ) -> Columns:
     """Apply the options, then the usual names, then the usual order.
 
-    `spare` columns, such as empty ones, are used only if the options name them.
+    `spare` columns, such as empty ones, are used only if the options name them. Those in `first`
+    go before the others in the usual order.
     """
-    table = _Table(tuple(names), place, spare)
+    if options.labels is not None:
+        raise InputError(
+            f"{place}: its vertices have no attributes to take labels from.\n"
+            "Leave --labels out; --source and --target choose the columns of labels."
+        )
+    order = [at for at in dict.fromkeys([*first, *range(len(names))]) if at not in spare]
+    table = _Table(tuple(names), place, order)
     guessed = options.probability is None
     probability = Probability("wc") if guessed else parse_probability(options.probability)
     numbers = None if probability.column is None else table.find(probability.column, "-p")
@@ -95,12 +135,35 @@ def choose_columns(
     return Columns(table.names, source, target, probability, numbers, direction, guessed)
 
 
+def choose_attributes(attributes: Sequence[str], options: GraphOptions, place: str) -> Columns:
+    """Choose among the attributes of edges as among columns, though only by name.
+
+    They follow the source and the target, which are columns 0 and 1.
+    """
+    names = ["source", "target", *attributes]
+    spare = {
+        at for at in range(2, len(names)) if role_of(names[at]) not in ("probability", "weight")
+    }
+    columns = choose_columns(names, options, place, spare)
+    if {columns.source, columns.target} != {0, 1}:
+        raise InputError(
+            f"{place}: an attribute cannot be an endpoint.\nDrop --source and --target."
+        )
+    return columns
+
+
+def names_numbers(options: GraphOptions) -> bool:
+    """Whether the options ask for a column of numbers."""
+    column = None if options.probability is None else parse_probability(options.probability).column
+    return column is not None or options.counts is not None
+
+
 class _Table:
     """The columns of a table, each of which can be given one use."""
 
-    def __init__(self, names: tuple[str, ...], place: str, spare: Collection[int]) -> None:
+    def __init__(self, names: tuple[str, ...], place: str, order: Sequence[int]) -> None:
         self.names, self._place = names, place
-        self._free = {at: role_of(name) for at, name in enumerate(names) if at not in spare}
+        self._free = {at: role_of(names[at]) for at in order}
         self._taken: set[int] = set()
         if len(names) < 2:
             raise self._error("an edge needs two columns", "Give a source and a target.")
@@ -186,13 +249,6 @@ class _Table:
     def _error(self, cause: str, remedy: str) -> InputError:
         shown = [printable(name)[:40] or str(at + 1) for at, name in enumerate(self.names[:20])]
         return InputError(f"{self._place}: {cause}. The columns are: {', '.join(shown)}.\n{remedy}")
-
-
-def is_adjacency(square: np.ndarray) -> bool:
-    """Whether a square table of numbers is likelier a matrix than a row for each edge."""
-    fractions = bool(((square[:, :2] >= 0) & (square[:, :2] <= 1)).all())
-    signs = (len(square) > 3, fractions, not square.diagonal().any())
-    return len(square) > 2 and sum(signs) >= 2
 
 
 def number_remedy(column: str) -> str:

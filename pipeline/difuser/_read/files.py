@@ -16,6 +16,7 @@ import pyarrow as pa
 
 from difuser._errors import InputError
 from difuser._labels import printable
+from difuser._read.bundles import data_names, is_tar, only_member, read_tar
 from difuser._read.limits import check_bytes
 
 _PACKINGS = {
@@ -26,7 +27,6 @@ _PACKINGS = {
     "zip": rb"PK(\x03\x04|\x05\x06)",
 }
 _PACKED_SUFFIXES = (".gz", ".gzip", ".bz2", ".xz", ".zst", ".zstd", ".zip")
-_NOT_DATA = re.compile(r"[._].*|(readme|licen[cs]e)(\..*)?", re.IGNORECASE)
 _READ_BYTES = 1 << 22
 
 
@@ -94,14 +94,9 @@ class File:
             return pa.CompressedInputStream(pa.PythonFile(raw, mode="r"), "zstd")
         if packing != "zip":
             return {"gzip": gzip, "bz2": bz2, "xz": lzma}[packing].open(raw)
-        members = _members(raw)
-        if len(members) != 1:
-            raise InputError(
-                f"{self.name} holds {len(members)} files, not one: "
-                f"{printable(', '.join(members[:5]))}.\nUnpack it, and name the file of edges."
-            )
+        member = only_member(_members(raw), self.name)
         try:
-            return zipfile.ZipFile(raw).open(members[0])
+            return zipfile.ZipFile(raw).open(member)
         except (RuntimeError, NotImplementedError) as error:
             raise InputError(
                 f"{self.name} has a password or an unusual compression.\nUnpack it first."
@@ -130,6 +125,20 @@ def is_file_source(source: Any) -> bool:
 
 def find_files(source: Any) -> list[File]:
     """The files that a path, a folder, a glob, an open file or "-" stands for."""
+    files = _find(source)
+    return [_out_of_tar(files[0])] if len(files) == 1 else files
+
+
+def _out_of_tar(file: File) -> File:
+    """The data file in a tar archive. Any other file is left as it is."""
+    if file.packing() == "zip" or not is_tar(file.head(512)):
+        return file
+    with file.open() as stream:
+        member, data = read_tar(stream, file.name)
+    return File(f"{file.name}/{printable(member)}", data=data)
+
+
+def _find(source: Any) -> list[File]:
     if isinstance(source, io.IOBase):
         return [_spool(source, printable(str(getattr(source, "name", "The open file"))))]
     text = os.fsdecode(source)
@@ -144,8 +153,9 @@ def find_files(source: Any) -> list[File]:
         with File(printable(text), path).raw() as pipe:
             return [_spool(pipe, printable(text))]
     matches = [path] if os.path.isdir(path) else glob.glob(path, recursive=True)
+    files = (inner for match in matches for inner in _files_in(Path(match)))
     # By real path, so that a link does not have a file read twice.
-    real = {inner.resolve(): inner for match in matches for inner in _data_files(Path(match))}
+    real = {inner.resolve(): inner for inner in data_names(files)}
     found = sorted(real.values())
     if not found:
         cause = "holds no data files" if matches else "does not exist"
@@ -154,18 +164,16 @@ def find_files(source: Any) -> list[File]:
     return [File(printable(str(inner)), os.path.abspath(inner)) for inner in found]
 
 
-def _data_files(path: Path) -> Iterator[Path]:
-    """Skip what tools leave beside their output, such as _SUCCESS and .crc files."""
+def _files_in(path: Path) -> Iterator[Path]:
     if not path.is_dir():
-        if not _NOT_DATA.fullmatch(path.name):
-            yield path
+        yield path
         return
     try:
-        entries = [entry for entry in path.iterdir() if not _NOT_DATA.fullmatch(entry.name)]
+        entries = data_names(path.iterdir())
     except OSError as error:
         raise _unreadable(printable(str(path)), error) from error
     for entry in entries:
-        yield from _data_files(entry)
+        yield from _files_in(entry)
 
 
 def _members(raw: IO[bytes]) -> list[str]:
@@ -173,7 +181,7 @@ def _members(raw: IO[bytes]) -> list[str]:
 
     with ZipFile(raw) as archive:
         names = [member.filename for member in archive.infolist() if not member.is_dir()]
-    return [name for name in names if not _NOT_DATA.fullmatch(PurePosixPath(name).name)]
+    return data_names(names)
 
 
 def _spool(stream: Any, name: str) -> File:

@@ -90,6 +90,8 @@ def check_numbers(
         "count": f"Counts are whole numbers from 0 up. For other weights, pass -p share:{title}.",
         "weight": f"Weights are finite numbers from 0 up. {PASS_PROBABILITY} to ignore them.",
     }[meaning]
+    if columns.keyed:
+        remedy = f"It may hold the keys of a multigraph's edges. {PASS_PROBABILITY} to ignore it."
     raise InputError(f"{place(row)}: column {title} {found}.\n{remedy}")
 
 

@@ -1,13 +1,28 @@
 """Check the options that say how to read a graph, before anything is read."""
 
 from dataclasses import replace
+from numbers import Real
 
 from difuser._clean.probability import parse_probability
 from difuser._errors import InputError
 from difuser._read.text.layout import DELIMITERS
 from difuser._request.reading import GraphOptions
 
-FORMATS = ("csv", "parquet", "mtx", "konect", "metis", "pajek", "gml", "graphml", "gexf", "xlsx")
+FORMATS = (
+    "csv",
+    "parquet",
+    "feather",
+    "json",
+    "npz",
+    "mtx",
+    "konect",
+    "metis",
+    "pajek",
+    "gml",
+    "graphml",
+    "gexf",
+    "xlsx",
+)
 
 _DELIMITER_NAMES = {name: mark for mark, name in DELIMITERS.items()} | {"\\t": "\t"}
 
@@ -19,6 +34,8 @@ def check_options(options: GraphOptions) -> GraphOptions:
     delimiter = _DELIMITER_NAMES.get(str(options.delimiter), options.delimiter)
     comments = "" if options.comments == "none" else options.comments
     skip_rows = options.skip_rows
+    if isinstance(skip_rows, Real) and skip_rows % 1 == 0:
+        skip_rows = int(skip_rows)
     checks = {
         "undirected": (options.undirected in (True, False), "True or False"),
         "repeats": (options.repeats in ("merge", "once"), "merge or once"),
@@ -34,6 +51,7 @@ def check_options(options: GraphOptions) -> GraphOptions:
             skip_rows is None or (isinstance(skip_rows, int) and skip_rows >= 0),
             "a whole number from 0 up",
         ),
+        "labels": (isinstance(options.labels, str | None), "the name of an attribute"),
         "encoding": (
             options.encoding is None or is_encoding(options.encoding),
             "the name of an encoding, such as utf-8, utf-16 or cp1252",
@@ -46,7 +64,11 @@ def check_options(options: GraphOptions) -> GraphOptions:
                 f"Give --{name.replace('_', '-')} {expected}."
             )
     return replace(
-        options, delimiter=delimiter, comments=comments, undirected=bool(options.undirected)
+        options,
+        delimiter=delimiter,
+        comments=comments,
+        skip_rows=skip_rows,
+        undirected=bool(options.undirected),
     )
 
 

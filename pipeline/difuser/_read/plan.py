@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from difuser._clean.graph import GraphSummary
-from difuser._clean.labels import find_labels
+from difuser._clean.labels import find_labels, respelled
 from difuser._clean.probability import Probability
 from difuser._clean.rows import Rows, Tally
 from difuser._errors import InputError
+from difuser._labels import counted
 from difuser._read.columns import PASS_PROBABILITY, Columns
 
 
@@ -45,8 +46,8 @@ class Size:
     def check_rows(self, rows: int) -> None:
         if self.rows and rows not in self.rows:
             raise InputError(
-                f"{self.place}: declares {self.rows[0]:,} edges, but {rows:,} follow.\n"
-                + self.remedy
+                f"{self.place}: declares {counted(self.rows[0], 'edge')}, but "
+                f"{counted(rows, 'follows', 'follow')}.\n{self.remedy}"
             )
 
     def labels(self, found: pd.Index) -> pd.Index:
@@ -83,6 +84,7 @@ class Plan:
     size: Size | None = None
     prepared: bool = False  # its loops only stand for isolated vertices
     notes: tuple[str, ...] = ()
+    written: bool = False  # its labels have no type but what their spelling says
 
     @property
     def probability(self) -> Probability:
@@ -90,6 +92,8 @@ class Plan:
 
     def vertices(self, found: pd.Index, tally: Tally) -> pd.Index:
         """Check the whole input's labels and row counts, and add the vertices that it declares."""
+        if self.written:
+            found = respelled(found)
         if self.size is not None:
             self.size.check_rows(tally.rows)
             found = self.size.labels(found)
@@ -98,20 +102,28 @@ class Plan:
                 f"{self.name} holds no edges.\n"
                 "Give a row for each edge, with its source and target."
             )
-        numbers, guessed = self.columns.numbers, self.columns.guessed and not self.prepared
-        if (
-            numbers is not None
-            and guessed
-            and tally.rows
-            and tally.rows in (tally.ones, tally.zeros)
-        ):
-            meaning = '1s, which usually means "unweighted"' if tally.ones else "0s"
-            raise InputError(
-                f"{self.name}: column {self.columns.title(numbers)} holds nothing but "
-                f"{meaning}.\n{PASS_PROBABILITY} to ignore that column, or -p {self.probability} "
-                "if these are the probabilities."
-            )
+        if self.columns.guessed and not self.prepared and tally.rows:
+            self._check_guess(tally)
         return found
+
+    def _check_guess(self, tally: Tally) -> None:
+        """Refuse a column that was taken for probabilities, if it holds only 0s or only 1s."""
+        if self.columns.numbers is None:
+            return
+        if tally.rows == tally.ones:
+            meaning = 'nothing but 1s, which usually means "unweighted"'
+        elif self.columns.keyed and tally.rows == tally.zeros + tally.ones:
+            digits = "0s and 1s" if tally.ones else "0s"
+            meaning = f"nothing but {digits}, as the keys of a multigraph's edges do"
+        elif tally.rows == tally.zeros:
+            meaning = "nothing but 0s"
+        else:
+            return
+        raise InputError(
+            f"{self.name}: column {self.columns.title(self.columns.numbers)} holds {meaning}.\n"
+            f"{PASS_PROBABILITY} to ignore that column, or -p {self.probability} if these are the "
+            "probabilities."
+        )
 
     def summarize(self, vertices: int, tally: Tally, doubts: Sequence[str] = ()) -> GraphSummary:
         """Report on the input, from the counts of every step and any notes on its labels."""
@@ -120,7 +132,7 @@ class Plan:
             direction = "undirected"
         elif tally.undirected:
             direction = "mixed"
-        notes = [*self.notes, *doubts]
+        notes = [*self.notes, *self.columns.notes, *doubts]
         if tally.lists_both_directions:
             notes.append("The rows list both directions already, so those were not mirrored again.")
         elif tally.listed and not self.probability.once and self.probability.kind != "wc":
@@ -128,7 +140,8 @@ class Plan:
                 f"{tally.listed:,} edges are both a row and the mirror of a row, and count twice. "
                 "Pass --repeats once to count them once."
             )
-        placeholders = tally.loops if self.prepared else 0
+        loops = tally.loops + (tally.spelled_loops if self.written and not tally.worded else 0)
+        placeholders = loops if self.prepared else 0
         return GraphSummary(
             vertices=vertices,
             edges=tally.edges,
@@ -137,8 +150,8 @@ class Plan:
             columns=self.columns.roles(),
             direction=direction,
             rows=tally.rows - placeholders,
-            loops=tally.loops - placeholders,
+            loops=loops - placeholders,
             mirrored=tally.mirrored,
-            merged=tally.rows - tally.loops + tally.mirrored - tally.edges,
+            merged=tally.rows - loops + tally.mirrored - tally.edges,
             notes=tuple(notes),
         )

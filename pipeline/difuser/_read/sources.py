@@ -14,7 +14,8 @@ from difuser._read.formats.detection import detect_format
 from difuser._read.formats.xlsx import sheet_as_text
 from difuser._read.options import check_options
 from difuser._read.plan import Plan
-from difuser._read.text.planning import plan_konect, plan_matrix_market, plan_text
+from difuser._read.text.banners import plan_konect, plan_matrix_market
+from difuser._read.text.planning import plan_text
 from difuser._request.reading import GraphOptions
 
 
@@ -26,14 +27,23 @@ def open_source(source: Any, options: GraphOptions, piece_bytes: int | None = No
 
         return plan_object(source, options)
     files = find_files(source)
-    if len(files) == 1:
-        return _plan_file(files[0], options, piece_bytes, alone=True)
-    plans = [_plan_file(file, options, piece_bytes, alone=False) for file in files]
-    return _join(plans, printable(source))
+    formats = [options.format or detect_format(file) for file in files]
+    if set(formats) == {"parquet"}:
+        from difuser._read.formats.parquet import plan_parquet
+
+        plans = plan_parquet(files, options, piece_bytes)
+    else:
+        plans = [
+            _plan_file(file, format, options, piece_bytes, alone=len(files) == 1)
+            for file, format in zip(files, formats, strict=True)
+        ]
+    return plans[0] if len(files) == 1 else _join(plans, printable(source))
 
 
-def _plan_file(file: File, options: GraphOptions, piece_bytes: int | None, alone: bool) -> Plan:
-    match options.format or detect_format(file):
+def _plan_file(
+    file: File, format: str, options: GraphOptions, piece_bytes: int | None, alone: bool
+) -> Plan:
+    match format:
         case "csv":
             return plan_text(file, options, piece_bytes, alone=alone)
         case "mtx":
@@ -43,7 +53,19 @@ def _plan_file(file: File, options: GraphOptions, piece_bytes: int | None, alone
         case "parquet":
             from difuser._read.formats.parquet import plan_parquet
 
-            return plan_parquet(file, options, piece_bytes)
+            return plan_parquet([file], options, piece_bytes)[0]
+        case "feather":
+            from difuser._read.formats.feather import plan_feather
+
+            return plan_feather(file, options, alone)
+        case "json":
+            from difuser._read.formats.json import plan_json
+
+            return plan_json(file, options, alone)
+        case "npz":
+            from difuser._read.formats.npz import read_npz
+
+            return read_npz(file).plan(options)
         case "xlsx":
             text, sheet = sheet_as_text(file, options.sheet)
             options = replace(options, delimiter=",", encoding="utf-8")
@@ -83,6 +105,7 @@ def _join(plans: list[Plan], name: str) -> Plan:
         format=f"{len(plans)} files of {first.format}",
         pieces=tuple(piece for plan in plans for piece in plan.pieces),
         expected_rows=sum(plan.expected_rows for plan in plans),
+        written=all(plan.written for plan in plans),
         notes=tuple(dict.fromkeys(note for plan in plans for note in plan.notes))[:5],
     )
 

@@ -9,11 +9,14 @@ import pyarrow.compute as pc
 
 from difuser._clean.labels import TEXT
 from difuser._clean.rows import Rows, narrow
+from difuser._clean.spelling import EXACT_FLOATS
 from difuser._errors import InputError
 from difuser._read.columns import Columns
 from difuser._read.numbers import Place, check_numbers, parse_numbers, shown
+from difuser_kernels.arrays import to_host
 
 _BOTH_WAYS = ("undirected", "mutual")
+_SHORTENED_FROM = 11  # the exponent from which spreadsheets show a number as 1.23457E+11
 
 
 def text_rows(
@@ -87,6 +90,23 @@ def undirected_rows(kinds: pa.Array, place: Place) -> np.ndarray | None:
                 "Directed nor Undirected.\nCorrect it."
             )
     return np.isin(words, _BOTH_WAYS)[codes]
+
+
+def check_not_rounded(rows: Rows, place: Place) -> None:
+    """Refuse a label such as 1.29403E+18, in which many ids may have become one."""
+    labels = pa.array(rows.labels)
+    long = pc.match_substring_regex(labels, r"^[1-9]([.,][0-9]+)?[eE]\+[1-9][0-9]$")
+    for code in np.flatnonzero(long.to_numpy(zero_copy_only=False)):
+        label = labels[code].as_py()
+        digits, exponent = len(label[:-4].replace(",", "").replace(".", "")), int(label[-2:])
+        shortened = "E" in label and exponent >= max(digits, _SHORTENED_FROM)
+        if shortened or float(label.replace(",", ".")) > EXACT_FLOATS:
+            row = int(np.argmax(to_host((rows.sources == code) | (rows.targets == code))))
+            raise InputError(
+                f"{place(row)}: the label {shown(label)} is a long id that a spreadsheet or a "
+                "float has rounded, so different vertices may have become one.\n"
+                "Export the ids again from their source, as text or as integers."
+            )
 
 
 def missing_endpoint(place: str, role: str) -> InputError:

@@ -272,7 +272,7 @@ def test_thousands_need_the_decimal_mark_named(save):
         ("0,1,0,1\n1,0,0,0\n0,0,0,1\n1,0,1,0\n", "looks like an adjacency matrix"),
         (",a,b\na,0,1\nb,1,0\n", "looks like an adjacency matrix"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\0\1", "is not text"),
-        ('{"nodes": [1, 2]}', "looks like JSON"),
+        ('{"nodes": [1, 2]}', "neither a table of edges nor a node-link graph"),
         ("c roads\np sp 2 1\na 1 2 5\n", "looks like a DIMACS file"),
         (zipped(one=CSV, two=CSV), "holds 2 files"),
         ("1 2\n" + "x" * (limits.MAX_LINE_BYTES + 1) + " 3\n", "line 2: the line is longer"),
@@ -302,7 +302,7 @@ def test_a_first_row_that_may_be_a_header_is_pointed_out(save):
     assert "--header" in load(save("grower,buyer\noak,fir\nfir,yew\n")).summary.describe()
 
 
-@pytest.mark.parametrize("text", ["Oak,fir\nfir,oak\n", "1,2.0\n2,3.0\n", "\xe9,a\na,e\u0301\n"])
+@pytest.mark.parametrize("text", ["Oak,fir\nfir,oak\n", "1,2.0\n2,oak\n", "\xe9,a\na,e\u0301\n"])
 def test_labels_that_look_alike_are_pointed_out(text, save):
     assert "look alike" in load(save(text)).summary.describe()
 

@@ -2,18 +2,22 @@
 
 import re
 
-from difuser._errors import InputError
 from difuser._read.files import File
+from difuser._read.formats.unread import refuse_unread
 from difuser._read.formats.xlsx import is_workbook
+from difuser._read.text.layout import MOST_TITLE_LINES
 
 _HEAD_BYTES = 1 << 14
-_COMMENTS = rb"(\s*[#%].*\n)*+"
+_COMMENTS = r"(\s*[#%].*\n)*+"
+_TITLE = rf"(\s*+[^*\n].*\n){{0,{MOST_TITLE_LINES}}}+"
 _SIGNS = {
-    "mtx": rb"(?i)\s*%+ *MatrixMarket",
-    "konect": rb"% *(sym|asym|bip)\b",
-    "graphml": rb"(?s)\s*<(\?xml|!DOCTYPE|!--|graphml|gexf|html)",
-    "pajek": rb"(?i)" + _COMMENTS + rb"\s*\*(vertices|network)\s",
-    "gml": _COMMENTS + rb"(\s*(Creator|Version|comment)\s.*\n)*+\s*graph\s*\[",
+    "mtx": r"(?i)\s*%+ *MatrixMarket",
+    "konect": r"% *(sym|asym|bip)\b",
+    "graphml": r"\s*<(\?xml|!DOCTYPE|!--|graphml|gexf|html|table)",
+    "pajek": rf"(?i){_COMMENTS}(\s*\*(vertices|network)\s|{_TITLE}\s*\*(vertices +\d|network\s))",
+    "gml": _COMMENTS + r"(\s*(Creator|Version|comment)\s.*\n)*+\s*graph\s*\[",
+    # An object, an array of arrays or objects, or an array that fills its line
+    "json": r'\s*(\{\s*"|\[\s*[\[{]|\[[-\d"][^\[\]\n]*,[^\[\]\n]*\] *(\n|$))',
 }
 _SUFFIXES = {
     ".xlsx": "xlsx",
@@ -21,12 +25,6 @@ _SUFFIXES = {
     ".graph": "metis",
     ".metis": "metis",
     ".gml": "gml",
-}
-_UNREAD = {
-    "a tar archive": (rb"(?s).{257}ustar", "Unpack it, and name the file of edges."),
-    "JSON": (rb'\s*(\{\s*"|\[\s*[\[{])', "Load it in Python, and pass the graph or a data frame."),
-    "a Graphviz file": (rb"\s*(strict )?(di)?graph\b[^\n\[]*\{", "Convert it to GML or GraphML."),
-    "a DIMACS file": (rb"(c\b.*\n)*p [a-z]+ \d+ \d+", "Keep only the two endpoints of each edge."),
 }
 
 
@@ -36,22 +34,28 @@ def is_parquet(file: File) -> bool:
     return (head.startswith(b"PAR1") and b"\0" in head) or file.suffix() in (".parquet", ".pq")
 
 
+def is_feather(file: File) -> bool:
+    return file.head(8).startswith((b"ARROW1\0\0", b"\xff\xff\xff\xff"))
+
+
 def detect_format(file: File) -> str:
     """One of the names that --format takes. The reader of GraphML also reads GEXF."""
     if is_workbook(file):
         return "xlsx"
+    if file.packing() == "zip" and any(name.endswith(".npy") for name in file.members()):
+        return "npz"
     if is_parquet(file):
         return "parquet"
+    if is_feather(file):
+        return "feather"
     head = file.head(_HEAD_BYTES)
     # Signs are ASCII, so this finds them behind any byte-order mark and in UTF-16 too.
-    text = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff").replace(b"\r", b"\n")
+    bare = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff").replace(b"\r", b"\n")
+    text = bare.decode(errors="replace") + ("\n" if len(head) < _HEAD_BYTES else "")
     for format, sign in _SIGNS.items():
         if re.match(sign, text):
             return format
-    for kind, (sign, remedy) in _UNREAD.items():
-        if re.match(sign, head if "tar" in kind else text):
-            raise InputError(
-                f"{file.name} looks like {kind}, which difuser does not read.\n"
-                f"{remedy} If it is an edge list, pass --format csv."
-            )
-    return _SUFFIXES.get(file.suffix(), "csv") if head else "csv"
+    format = _SUFFIXES.get(file.suffix(), "csv") if head else "csv"
+    if format != "metis":
+        refuse_unread(file, head, text)
+    return format

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from difuser._errors import InputError
+from difuser._labels import counted
 from difuser._read.files import File
 from difuser._read.limits import check_vertices
 from difuser._read.numbers import shown
@@ -35,7 +36,8 @@ def read_metis(file: File, options: GraphOptions) -> Listing:
     check_vertices(vertices, place)
     if filled[-1] - filled[0] > vertices:
         raise InputError(
-            f"{place}: declares {vertices:,} vertices, but more lines follow.\n{_REMEDY}"
+            f"{place}: declares {counted(vertices, 'vertex', 'vertices')}, but more lines follow."
+            f"\n{_REMEDY}"
         )
     numbers = numbers[filled[0] + 1 : filled[-1] + 1]
     has_size, has_weights, weighted = (flag == "1" for flag in (header[3] or "").zfill(3))
@@ -64,8 +66,9 @@ def read_metis(file: File, options: GraphOptions) -> Listing:
         )
     if len(targets) != 2 * edges:
         raise InputError(
-            f"{place}: declares {edges:,} edges, but the lines list {len(targets):,} neighbours, "
-            f"not twice as many.\nThe file may be cut short. {_REMEDY}"
+            f"{place}: declares {counted(edges, 'edge')}, but the lines list "
+            f"{counted(len(targets), 'neighbour')}, not twice as many.\n"
+            f"The file may be cut short. {_REMEDY}"
         )
     weights = {"weight": cells.take(at + 1).to_pandas()} if weighted else {}
     labels = pd.Index(np.arange(1, vertices + 1))

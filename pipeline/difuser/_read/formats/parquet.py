@@ -1,9 +1,10 @@
 """Read Parquet files, those that `difuser prepare` wrote among them."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -12,16 +13,28 @@ from difuser._clean.probability import parse_probability
 from difuser._clean.rows import Rows
 from difuser._errors import InputError
 from difuser._labels import printable
-from difuser._read.columns import Columns, choose_columns
+from difuser._read.columns import Columns
 from difuser._read.files import File
-from difuser._read.objects.frames import BATCH_ROWS, arrow_frame, frame_rows, has_cudf, row_place
+from difuser._read.glimpse import GLIMPSE_ROWS, Glimpse, glimpse_frame
+from difuser._read.indexes import Apart, Implied, partition_keys, restore
+from difuser._read.objects.frames import (
+    BATCH_ROWS,
+    arrow_frame,
+    frame_rows,
+    has_cudf,
+    row_place,
+    unnamed_indexes,
+    with_implied,
+)
 from difuser._read.plan import Plan
+from difuser._read.shape import judge_columns
 from difuser._request.reading import GraphOptions
 
 PREPARED_KEY = b"difuser"
 PREPARED_VERSION = 1
 
 _ROW_BYTES = 16
+_FILES_GLIMPSED = 20
 
 
 @dataclass(frozen=True)
@@ -32,11 +45,12 @@ class ParquetPiece:
     columns: Columns
     groups: tuple[int, ...]
     before: int  # the rows in earlier groups
+    implied: tuple[Implied, ...] = ()  # the columns that follow the stored ones
 
     def read(self, device: bool) -> Iterator[Rows]:
         before = self.before
         with open_parquet(self.file) as parquet:
-            names = {at: parquet.schema_arrow.names[at] for at in self.columns.used}
+            names = {at: self.columns.names[at] for at in self.columns.used}
             for frame in self._frames(parquet, list(names.values()), device):
                 if len(frame):
                     fields = {at: frame[name] for at, name in names.items()}
@@ -46,7 +60,8 @@ class ParquetPiece:
                 before += len(frame)
 
     def _frames(self, parquet: pq.ParquetFile, names: list[str], device: bool) -> Iterator:
-        if device and self.file.is_plain() and has_cudf():
+        implied = [column for column in self.implied if column.name in names]
+        if device and self.file.is_plain() and has_cudf() and not implied:
             import cudf
 
             for group in self.groups:
@@ -54,8 +69,13 @@ class ParquetPiece:
                     self.file.path, columns=names, row_groups=[group], use_pandas_metadata=False
                 )
         else:
-            for batch in parquet.iter_batches(BATCH_ROWS, list(self.groups), names):
-                yield arrow_frame(batch)
+            stored = [name for name in names if name in parquet.schema_arrow.names]
+            ends = self.columns.source, self.columns.target
+            as_text = any(_holds_text(parquet.schema_arrow, at) for at in ends)
+            before = self.before
+            for batch in parquet.iter_batches(BATCH_ROWS, list(self.groups), stored):
+                yield arrow_frame(with_implied(batch, implied, before, as_text))
+                before += len(batch)
 
 
 @contextmanager
@@ -74,8 +94,43 @@ def open_parquet(file: File) -> Iterator[pq.ParquetFile]:
         ) from error
 
 
-def plan_parquet(file: File, options: GraphOptions, piece_bytes: int | None) -> Plan:
-    """Plan a file from its footer."""
+def plan_parquet(
+    files: Sequence[File], options: GraphOptions, piece_bytes: int | None
+) -> list[Plan]:
+    """Plan the files of one table from their footers, and their first rows if names leave a doubt.
+
+    They are judged together, because a partition's key is the same in all of its rows.
+    """
+    judged: dict[tuple[tuple[str, ...], GraphOptions], Columns] = {}
+
+    def judge(names: tuple[str, ...], options: GraphOptions, place: str, apart: Apart) -> Columns:
+        if (names, options) not in judged:
+            look = partial(_glimpse, files, names)
+            spare = unnamed_indexes(names)
+            judged[names, options] = judge_columns(names, options, place, look, spare, apart)
+        return judged[names, options]
+
+    return [_plan_file(file, options, piece_bytes, judge) for file in files]
+
+
+def _glimpse(files: Sequence[File], names: Sequence[str]) -> Glimpse:
+    some = files[:: -(-len(files) // _FILES_GLIMPSED)]
+    rows: list[Sequence[str]] = []
+    stored = 0
+    for file in some:
+        with open_parquet(file) as parquet:
+            schema = parquet.schema_arrow
+            top = next(parquet.iter_batches(GLIMPSE_ROWS // len(some)), schema.empty_table())
+            top = with_implied(top, restore(schema, partition_keys(file.path))[0], 0)
+            stored += parquet.metadata.num_rows
+            if top.schema.names == list(names):
+                rows += glimpse_frame(arrow_frame(top)).rows
+    return Glimpse(rows, len(some) == len(files) and len(rows) == stored)
+
+
+def _plan_file(
+    file: File, options: GraphOptions, piece_bytes: int | None, judge: Callable[..., Columns]
+) -> Plan:
     with open_parquet(file) as parquet:
         schema, footer = parquet.schema_arrow, parquet.metadata
     stored = (schema.metadata or {}).get(PREPARED_KEY)
@@ -86,15 +141,14 @@ def plan_parquet(file: File, options: GraphOptions, piece_bytes: int | None) -> 
             notes = (f"The probabilities were prepared with -p {setting}.",)
         elif _uses_counts(options) and "count" in schema.names:
             options = replace(options, counts="count")
-    # pandas and Dask store a nameless index under a name such as __index_level_0__.
-    spare = [at for at, name in enumerate(schema.names) if name.startswith("__")]
-    columns = choose_columns(schema.names, options, file.name, spare)
+    implied, apart = restore(schema, partition_keys(file.path))
+    columns = judge((*schema.names, *(each.name for each in implied)), options, file.name, apart)
     pieces, groups, before, rows = [], [], 0, 0
     for group in range(footer.num_row_groups):
         groups.append(group)
         rows += footer.row_group(group).num_rows
         if group + 1 == footer.num_row_groups or (piece_bytes and rows * _ROW_BYTES >= piece_bytes):
-            pieces.append(ParquetPiece(file, columns, tuple(groups), before))
+            pieces.append(ParquetPiece(file, columns, tuple(groups), before, tuple(implied)))
             groups, before, rows = [], before + rows, 0
     return Plan(
         file.name,
@@ -106,6 +160,12 @@ def plan_parquet(file: File, options: GraphOptions, piece_bytes: int | None) -> 
         prepared=stored is not None,
         notes=notes,
     )
+
+
+def _holds_text(schema: pa.Schema, at: int) -> bool:
+    kind = schema.types[at] if at < len(schema) else pa.null()
+    kind = kind.value_type if pa.types.is_dictionary(kind) else kind
+    return kind in (pa.string(), pa.large_string(), pa.string_view())
 
 
 def _uses_counts(options: GraphOptions) -> bool:

@@ -8,9 +8,10 @@ from typing import Any
 
 from difuser._errors import DifuserError, InputError
 from difuser._labels import printable
+from difuser._read.columns import names_endpoints
 from difuser._read.files import File
 from difuser._read.limits import check_bytes
-from difuser._read.text.layout import filled_width, names_endpoints
+from difuser._read.text.layout import filled_width
 
 _GROWTH = 8
 _MOST_ROWS = 1 << 20  # Excel's own limit

@@ -10,6 +10,7 @@ from xml.parsers import expat
 
 from difuser._errors import InputError
 from difuser._read.files import File
+from difuser._read.nesting import MAX_DEPTH
 from difuser._read.numbers import shown
 from difuser._read.objects.listing import Listing, written_labels
 from difuser._read.options import is_encoding
@@ -17,7 +18,6 @@ from difuser._read.text.lines import read_text
 from difuser._request.reading import GraphOptions
 
 _DECLARED_ENCODING = re.compile(rb"""<\?xml[^>]*encoding=["']([\w.-]+)["']""")
-_MOST_DEPTH = 200
 
 
 def read_xml(file: File, options: GraphOptions) -> Listing:
@@ -43,6 +43,11 @@ def read_xml(file: File, options: GraphOptions) -> Listing:
         attributes,
         lambda row: f"{file.name}, line {lines[row]}",
         notes,
+        {
+            name: map(found.get, range(len(document.vertices)))
+            for name, found in document.names.items()
+        },
+        written=True,
     )
 
 
@@ -58,7 +63,9 @@ class _Document:
         self.lines: list[int] = []
         self.values: dict[str, dict[int, str]] = defaultdict(dict)  # by attribute, then by edge
         self.defaults: dict[str, str] = {}
+        self.names: dict[str, dict[int, str]] = defaultdict(dict)  # by attribute, then by vertex
         self._name = name
+        self._vertex_titles: dict[str, str] = {}
         self._open: list[tuple[str, dict[str, str]]] = []
         self._titles: dict[str, str] = {}  # the names of the edges' attributes, by id
         self._text: list[str] = []
@@ -97,8 +104,11 @@ class _Document:
                 raise self._error(
                     f"<{shown(tag)}> is neither GraphML nor GEXF", "Export it as one."
                 )
-        elif len(self._open) > _MOST_DEPTH:
-            raise self._error("the elements nest too deeply", "Check that the file is intact.")
+        elif len(self._open) > MAX_DEPTH:
+            raise self._error(
+                f"the elements nest more deeply than the limit of {MAX_DEPTH}",
+                "Check that the file is intact.",
+            )
         elif tag == "graph" and len(self._open) == 1:
             self._graphs += 1
             if self._graphs > 1:
@@ -106,22 +116,24 @@ class _Document:
         elif tag == "hyperedge":
             raise self._error("a hyperedge has no source and target", "Write it as edges.")
         elif tag == "node":
-            self._vertex(given, "id")
+            vertex = self._vertex(given, "id")
+            if "label" in given:
+                self.names["label"][vertex] = given["label"]
         elif tag == "edge":
             self._edge(given)
-        elif tag == "key" and given.get("for", "all") in ("edge", "all"):
-            self._titles[given.get("id", "")] = given.get("attr.name", given.get("id", ""))
-        elif tag == "attribute" and self._open[-1][1].get("class") == "edge":
-            self._titles[given.get("id", "")] = given.get("title", given.get("id", ""))
-        elif tag == "attvalue" and len(self._open) > 1 and self._open[-2][0] == "edge":
-            self._set(given.get("for", given.get("id", "")), given.get("value", ""))
+        elif tag == "key":
+            self._declare(given, "attr.name", given.get("for", "all"))
+        elif tag == "attribute":
+            self._declare(given, "title", self._open[-1][1].get("class", ""))
+        elif tag == "attvalue" and len(self._open) > 1:
+            self._set(self._open[-2], given.get("for", given.get("id", "")), given.get("value", ""))
         self._open.append((tag, given))
 
     def _end(self, _: str) -> None:
         tag, given = self._open.pop()
         parent, its = self._open[-1] if self._open else ("", {})
-        if tag == "data" and parent == "edge":
-            self._set(given.get("key", ""), "".join(self._text))
+        if tag == "data":
+            self._set((parent, its), given.get("key", ""), "".join(self._text))
         elif tag == "default" and its.get("id") in self._titles and self._is_for_edges():
             title = self._titles[its["id"]]
             self.defaults[title] = "".join(self._text).strip()
@@ -157,8 +169,20 @@ class _Document:
             raise self._error(f"the element has no {key}", "Give it one.")
         return self.vertices.setdefault(given[key], len(self.vertices))
 
-    def _set(self, key: str, value: str) -> None:
-        self.values[self._titles.get(key, key)][len(self.lines) - 1] = value.strip()
+    def _declare(self, given: dict[str, str], title: str, owner: str) -> None:
+        key = given.get("id", "")
+        if owner in ("edge", "all"):
+            self._titles[key] = given.get(title, key)
+        if owner in ("node", "all"):
+            self._vertex_titles[key] = given.get(title, key)
+
+    def _set(self, owner: tuple[str, dict[str, str]], key: str, value: str) -> None:
+        tag, given = owner
+        if tag == "edge":
+            self.values[self._titles.get(key, key)][len(self.lines) - 1] = value.strip()
+        elif tag == "node":
+            vertex = self.vertices[given["id"]]
+            self.names[self._vertex_titles.get(key, key)][vertex] = value.strip()
 
     def _error(self, cause: str, remedy: str) -> InputError:
         return InputError(

@@ -1,7 +1,7 @@
 """Read data frames, in the subset of calls that pandas and cuDF share."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,12 +9,16 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from difuser._clean.labels import INTEGER, TEXT, as_labels
+from difuser._clean.labels import TEXT, as_labels
 from difuser._clean.rows import Rows, narrow
+from difuser._clean.spelling import INTEGER
 from difuser._errors import InputError
-from difuser._read.columns import Columns, choose_columns
+from difuser._read.columns import Columns
+from difuser._read.glimpse import GLIMPSE_ROWS, Glimpse, glimpse_frame
+from difuser._read.indexes import Apart, Implied, restore
 from difuser._read.numbers import Place, check_numbers
 from difuser._read.plan import Plan
+from difuser._read.shape import judge_columns
 from difuser._read.table import missing_endpoint, text_numbers, undirected_rows
 from difuser._request.reading import GraphOptions
 from difuser_kernels.arrays import Array, array_module
@@ -34,18 +38,70 @@ class FramePiece:
         step = max(len(self.frame), 1) if _is_cudf(self.frame) else BATCH_ROWS
         for start in range(0, len(self.frame), step):
             batch = self.frame.iloc[start : start + step]
+            if max(self.columns.used) >= len(batch.columns):
+                batch = _with_levels(batch)
             fields = {at: batch.iloc[:, at] for at in self.columns.used}
             yield frame_rows(fields, self.columns, row_place(self.name, start), device)
 
 
-def plan_frame(frame: Any, options: GraphOptions, name: str = "The data frame") -> Plan:
-    """Plan a pandas or cuDF frame. For a Dask frame, plan its `_meta` and reuse the columns."""
-    names = list(frame.columns)
+def plan_frame(
+    frame: Any,
+    options: GraphOptions,
+    name: str = "The data frame",
+    alone: bool = True,
+    apart: Apart | None = None,
+) -> Plan:
+    """Plan a pandas or cuDF frame. For a Dask frame, plan its `_meta` and reuse the columns.
+
+    The named levels of its index count as further columns. A frame that is not `alone` is one part
+    of the input.
+    """
+    names, levels = list(frame.columns), _levels(frame)
     # The numbers that pandas gives to nameless columns would be mistaken for 1-based positions.
-    nameless = names == list(range(len(names)))
-    columns = choose_columns(["" if nameless else str(n) for n in names], options, name)
+    nameless = not levels and names == list(range(len(names)))
+    titles = [""] * len(names) if nameless else [*map(str, names), *levels]
+    if levels:
+        apart = Apart(*[range(len(names), len(titles))] * 2)
+
+    def look() -> Glimpse:
+        top = _with_levels(frame.iloc[: GLIMPSE_ROWS + 1]) if levels else frame
+        return glimpse_frame(top, alone)
+
+    columns = judge_columns(titles, options, name, look, unnamed_indexes(titles), apart)
     piece = FramePiece(frame, columns, name)
     return Plan(name, "a data frame", columns, (piece,), options.undirected, len(frame))
+
+
+def plan_arrow(table: pa.Table, options: GraphOptions, name: str, alone: bool = True) -> Plan:
+    """Plan an Arrow table, which may have been made from a frame with an index."""
+    implied, apart = restore(table.schema)
+    return plan_frame(arrow_frame(with_implied(table, implied, 0)), options, name, alone, apart)
+
+
+def unnamed_indexes(names: Sequence[str]) -> list[int]:
+    """pandas and Dask store a nameless index under a name such as __index_level_0__."""
+    return [at for at, name in enumerate(names) if name.startswith("__") and name.endswith("__")]
+
+
+def with_implied(
+    table: pa.Table, implied: Sequence[Implied], before: int, as_text: bool = False
+) -> pa.Table:
+    """Add the columns that take no room to some rows that have `before` rows before them."""
+    for column in implied:
+        table = table.append_column(column.name, column.values(before, len(table), as_text))
+    return table
+
+
+def _levels(frame: Any) -> list[str]:
+    """The names in a frame's index. Beside nameless columns, an index only names the rows."""
+    if _is_cudf(frame) or (len(frame.columns) > 1 and frame.columns.dtype.kind == "i"):
+        return []
+    return [name for name in frame.index.names if isinstance(name, str) and name not in frame]
+
+
+def _with_levels(frame: pd.DataFrame) -> pd.DataFrame:
+    levels = {name: frame.index.get_level_values(name) for name in _levels(frame)}
+    return pd.concat([frame.reset_index(drop=True), pd.DataFrame(levels)], axis=1)
 
 
 def arrow_frame(table: pa.Table | pa.RecordBatch) -> pd.DataFrame:

@@ -15,7 +15,8 @@ from difuser._clean.rows import Rows
 from difuser._errors import InputError
 from difuser._read.columns import Columns
 from difuser._read.numbers import shown
-from difuser._read.table import text_rows
+from difuser._read.table import check_not_rounded, text_rows
+from difuser._read.text.dictionaries import as_cells
 from difuser._read.text.layout import BLANKS, Layout, split_line
 from difuser._read.text.lines import not_decodable
 
@@ -30,6 +31,8 @@ class Block:
         self._line_place = line_place
         self._padding = b" " if layout.delimiter == "\t" else b" \t"
         self._comments = self._blank_out_comments()
+        if layout.dictionaries:
+            self.data = as_cells(self.data, layout.delimiter, columns)
 
     def rows(self) -> Rows:
         """Parse the block on the host."""
@@ -141,7 +144,10 @@ class Block:
             if len(cells) != self.layout.width:
                 remedy = "Complete or delete it; the file may be cut short."
                 if len(cells) > self.layout.width:
-                    remedy = "Quote any label or number that holds the delimiter."
+                    remedy = (
+                        "Quote any label or number that holds the delimiter. If this is an "
+                        "adjacency list, give each of its edges a line."
+                    )
                 raise InputError(
                     f"{self._line_place(line)}: the row {shown(self.layout.delimiter.join(cells))} "
                     f"has {len(cells)} of {self.layout.width} columns.\n{remedy} "
@@ -149,8 +155,10 @@ class Block:
                 )
 
     def check_text(self, rows: Rows) -> None:
-        """Among text labels, a second header or a hashtag can pass for something else."""
+        """Among text labels, a second header, a hashtag or a rounded id can hide."""
         assert rows.labels is not None
+        if b"E+" in self.data or b"e+" in self.data:
+            check_not_rounded(rows, self.place)
         names = [self.columns.names[self.columns.source], self.columns.names[self.columns.target]]
         source, target = (pc.index(pa.array(rows.labels), name).as_py() for name in names)
         repeated = (rows.sources == source) & (rows.targets == target)

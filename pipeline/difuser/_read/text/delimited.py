@@ -49,7 +49,7 @@ class TextPiece:
 
     def _blocks(self, size: int) -> Iterator[Block]:
         skip = 0 if self.span and self.span[0] else self.layout.skip
-        found = blocks(self.file, self.layout.encoding, self.span, size)
+        found = blocks(self.file, self.layout.encoding, self.span, size, self.layout.comment_marks)
         for before, data in skip_lines(found, skip):
             yield Block(data, self.layout, self.columns, self._naming(before))
 
@@ -57,7 +57,7 @@ class TextPiece:
         def name(line: int) -> str:
             earlier = 0
             if self.span is not None:  # Only an error pays for counting the lines before a span.
-                lead = blocks(self.file, self.layout.encoding, (0, self.span[0]))
+                lead = blocks(self.file, self.layout.encoding, (0, self.span[0]), marks="")
                 earlier = sum(data.count(b"\n") for _, data in lead)
             return f"{self.file.name}, {self.layout.unit} {earlier + before + line}"
 

@@ -2,21 +2,20 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from difuser._clean.probability import parse_probability
 from difuser._errors import InputError
-from difuser._read.columns import plain_name, role_of
+from difuser._read.columns import are_twins, names_endpoints, plain_name, role_of
+from difuser._read.glimpse import counts_up, is_distinct, is_number, kind_of, value_of
 from difuser._read.numbers import shown
 from difuser._read.text.layout import (
     BLANKS,
     MOST_TITLE_LINES,
     Line,
     filled_width,
-    is_number,
-    names_endpoints,
     split_line,
 )
 from difuser._request.reading import GraphOptions
@@ -28,7 +27,8 @@ _MISSING = ("na", "n/a", "nan", "null", "none", "inf", "-inf")
 _HEADER_WORDS = re.compile(
     r"(numeric)?(node|vertex|user|person|account|author|customer|member|name|id|col(umn)?|follower"
     r"|followee|followed|following|friend|parent|child|head|tail|caller|callee|citing|cited|first"
-    r"|second|left|right|ego|alter|actor|source|src|from|target|dst|to)+[ab12]?(id|name)?"
+    r"|second|left|right|ego|alter|actor|source|src|from|target|dst|to|subject|predicate|object"
+    r"|relation|interaction)+[ab012]?(id|name)?"
 )
 
 
@@ -50,14 +50,17 @@ class Top:
 def find_top(
     rows: list[Row],
     comments: Sequence[Line],
+    quoted: Container[int],
     delimiter: str,
     options: GraphOptions,
     place: Callable[[int], str],
 ) -> Top:
-    """Separate the title and the header from the rows."""
+    """Separate the title and the header from the rows. `quoted` lines start with a quote."""
     if options.header is False or not rows:
         return Top(rows)
     width, asked = usual_width(rows), _asked_names(options)
+    if _is_above_row_names(rows, quoted, place):
+        return _below(rows, 0, ["", *rows[0].cells])
     named = [at for at, row in enumerate(rows[:MOST_TITLE_LINES]) if _is_named(row.cells, asked)]
     if named:
         # A title such as "Mail from staff to staff" has the names too, but not the width.
@@ -78,13 +81,36 @@ def find_top(
     # Above text labels a title cannot be told from a short row, so it is left to be an error.
     if at and all(is_number(cell) for row in rows[at:] for cell in row.cells[:2]):
         return Top(rows[at:], None, rows[at - 1].line, _title_note(rows[:at]))
-    return Top(rows, notes=_doubt(rows))
+    return Top(rows, notes=_doubt(rows, delimiter == "," and not comments))
 
 
 def usual_width(rows: Sequence[Row]) -> int:
     """The commonest number of filled cells. Ties go to the wider, as rows are more often cut."""
     widths = Counter(filled_width(row.cells) for row in rows)
     return max(widths, key=lambda width: (width > 1, widths[width], width))
+
+
+def _is_above_row_names(
+    rows: list[Row], quoted: Container[int], place: Callable[[int], str]
+) -> bool:
+    """Whether the first row is a header with no cell for the first column, as R writes it."""
+    (line, names), body = rows[0], rows[1:]
+    if len(names) < 2 or not body or not all(names) or any(map(is_number, names)):
+        return False
+    first = [row.cells[0] for row in body]
+    if any(len(row.cells) != len(names) + 1 for row in body) or not is_distinct(first):
+        return False
+    if not any(row.cells[-1] for row in body):  # only a delimiter at the end of each row
+        return False
+    if all(row.line in quoted for row in rows) or names[:2] in (["V1", "V2"], ["X1", "X2"]):
+        return True
+    if counts_up(first) and names_endpoints(names):
+        raise InputError(
+            f"{place(line)}: the header has a cell less than the rows, whose first column may "
+            f"number them.\nPass --skip-rows {line}, with --source 2 --target 3 if it does, or "
+            "with --source 1 --target 2 if the last column lacks its name."
+        )
+    return False
 
 
 def _below(rows: list[Row], at: int, header: list[str]) -> Top:
@@ -135,15 +161,19 @@ def _is_header(first: Row, body: Sequence[Row], place: Callable[[int], str]) -> 
         return False
     below = {cell for row in body for cell in row.cells}
     if cells == [str(at) for at in range(len(cells))]:  # what pandas writes for nameless columns
-        return len(body) >= _ENOUGH_ROWS and not any(is_number(row.cells[0]) for row in body)
+        return _is_pandas_header(first.cells, body)
     if below & set(cells) or any(map(is_number, cells)):
         return False
+    if _is_above_index(first.cells, body):
+        return True
     numeric = [
         all(is_number(row.cells[at]) for row in body if at < len(row.cells))
         for at in range(filled_width(first.cells))
     ]
     wordy = sum(_is_header_word(cell) for cell in cells) >= 2
     if wordy and not any(_is_header_word(stem) for cell in below for stem in _stems(cell)):
+        return True
+    if _are_placeholders(cells, below):
         return True
     if any(
         is_numeric and cell.casefold() not in _MISSING
@@ -160,6 +190,31 @@ def _is_header(first: Row, body: Sequence[Row], place: Callable[[int], str]) -> 
     )
 
 
+def _is_above_index(names: Sequence[str], body: Sequence[Row]) -> bool:
+    """Whether only the first cell is empty, above a column that names each row."""
+    index = [row.cells[0] for row in body]
+    return len(names) > 2 and not names[0] and all(index) and is_distinct(index)
+
+
+def _is_pandas_header(names: Sequence[str], body: Sequence[Row]) -> bool:
+    """Whether 0, 1, 2 are the columns' numbers: some column below holds another kind of thing."""
+    if not names[0]:
+        return _is_above_index(names, body)
+    columns = [[row.cells[at] for row in body if at < len(row.cells)] for at in range(len(names))]
+    if any(cells and not any(map(is_number, cells)) for cells in columns[:2]):
+        return not {"0", "1"} & {*columns[0], *columns[1]}
+    third = columns[2] if len(columns) > 2 else []
+    return kind_of(third) == "fraction" and all(0 <= value_of(cell) <= 1 for cell in third)
+
+
+def _are_placeholders(cells: Sequence[str], below: set[str]) -> bool:
+    """Whether these are names such as u and v or V1 and V2, and no label below is like them."""
+    if cells[0] not in ("u", "i", "V1", "X1") or not are_twins(*cells[:2]):
+        return False
+    alike = re.compile(r"[^\W\d]" if len(cells[0]) == 1 else r"[^\W\d]\d+")
+    return not any(map(alike.fullmatch, below))
+
+
 def _is_header_word(cell: str) -> bool:
     known = len(cell) > 1 and role_of(cell) is not None
     return known or _HEADER_WORDS.fullmatch(plain_name(cell)) is not None
@@ -170,11 +225,13 @@ def _stems(cell: str) -> tuple[str, str]:
     return cell.rstrip("0123456789"), cell[:-1]
 
 
-def _doubt(rows: Sequence[Row]) -> tuple[str, ...]:
-    """Point out a first row of text that touches no other."""
+def _doubt(rows: Sequence[Row], as_pandas: bool) -> tuple[str, ...]:
+    """Point out a first row that touches no other, or that pandas may have put there."""
     first = rows[0].cells[:2]
     below = {cell for row in rows[1:] for cell in row.cells}
-    if len(rows) < 3 or below & set(first) or any(map(is_number, first)):
+    numbered = first == ["0", "1"] and counts_up(rows[0].cells)
+    apart = len(rows) > 2 and not below & set(first)
+    if not ((as_pandas or apart) if numbered else (apart and not any(map(is_number, first)))):
         return ()
     return (
         f"Line {rows[0].line}, {shown(' '.join(first))}, was read as an edge. "

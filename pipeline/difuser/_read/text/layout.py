@@ -8,24 +8,23 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from difuser._errors import InputError
-from difuser._read.columns import role_of
+from difuser._read.columns import names_endpoints
 from difuser._read.files import File
+from difuser._read.glimpse import GLIMPSE_ROWS, is_number
 from difuser._read.limits import MAX_LINE_BYTES
 from difuser._read.numbers import shown
-from difuser._read.text.lines import blocks, choose_encoding
+from difuser._read.text.lines import COMMENT_MARKS, blocks, choose_encoding
 from difuser._request.reading import GraphOptions
 
 BLANKS = " "
 """The delimiter that stands for any run of spaces and tabs."""
 
 DELIMITERS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "pipe", BLANKS: "space"}
-COMMENT_MARKS = "#%"
-SAMPLE_LINES = 400
+SAMPLE_LINES = GLIMPSE_ROWS
 MOST_TITLE_LINES = 20
 
 _SAMPLE_BYTES = 1 << 16
-_NUMBER = re.compile(r"[+-]?(\d+(\.\d*|,\d+)?|\.\d+)([eE][+-]?\d+)? ?%?")
-_CUT_SHORT = re.compile(r"[,;]$|[({][^(){}]*$")
+_CUT_SHORT = re.compile(r"[,;]$|[({\[][^(){}\[\]]*$")
 _FILLED_LINE = re.compile(rb'^[ \t,;|"]*[^\s,;|"].*', re.MULTILINE)
 
 
@@ -40,6 +39,7 @@ class Layout:
     comments: str | None = None
     decimal: str | None = None
     unit: str = "line"
+    dictionaries: bool = False  # whether rows end in a dictionary of attributes
 
     @property
     def comment_marks(self) -> str:
@@ -83,11 +83,11 @@ class Sample:
 def take_sample(file: File, options: GraphOptions) -> Sample:
     """Read the first lines below those that the options skip."""
     encoding, notes = choose_encoding(file, options.encoding)
-    marks = tuple(COMMENT_MARKS if options.comments is None else options.comments)
+    marks = COMMENT_MARKS if options.comments is None else options.comments
     comments: list[Line] = []
     lines: list[Line] = []
     size = 0
-    for before, data in blocks(file, encoding, size=_SAMPLE_BYTES):
+    for before, data in blocks(file, encoding, size=_SAMPLE_BYTES, marks=marks):
         number, position = before + 1, 0
         for match in _FILLED_LINE.finditer(data):
             number += data.count(b"\n", position, match.start())
@@ -95,7 +95,7 @@ def take_sample(file: File, options: GraphOptions) -> Sample:
             line = Line(number, match[0].decode(errors="replace"))
             if number <= (options.skip_rows or 0):
                 continue
-            if not line.text.lstrip(" \t").startswith(marks):
+            if not line.text.lstrip(" \t").startswith(tuple(marks)):
                 lines.append(line)
                 size += len(line.text)
             elif not lines:
@@ -125,18 +125,9 @@ def filled_width(cells: Sequence[str]) -> int:
     return max((at + 1 for at, cell in enumerate(cells) if cell), default=0)
 
 
-def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell) is not None
-
-
 def is_count(cell: str) -> bool:
     """Whether this is a whole number from 0 up, without leading zeros."""
     return re.fullmatch(r"0|[1-9][0-9]{0,30}", cell) is not None
-
-
-def names_endpoints(cells: Sequence[str]) -> bool:
-    """Whether these are the usual names of a source and a target column."""
-    return {"source", "target"} <= set(map(role_of, cells))
 
 
 def guess_delimiter(lines: Sequence[str]) -> str:

@@ -10,8 +10,10 @@ import numpy as np
 from difuser._errors import InputError
 from difuser._read.files import File
 from difuser._read.limits import MAX_LINE_BYTES, check_bytes
+from difuser._read.text.padding import check_padding, is_mostly_padding
 
 BLOCK_BYTES = 1 << 22
+COMMENT_MARKS = "#%"
 
 _MARKS = {
     codecs.BOM_UTF8: "utf-8",
@@ -51,22 +53,25 @@ def choose_encoding(file: File, given: str | None) -> tuple[str, tuple[str, ...]
 
 
 def blocks(
-    file: File, encoding: str, span: tuple[int, int] | None = None, size: int = BLOCK_BYTES
+    file: File,
+    encoding: str,
+    span: tuple[int, int] | None = None,
+    size: int = BLOCK_BYTES,
+    marks: str = COMMENT_MARKS,
 ) -> Iterator[tuple[int, bytes]]:
     """Yield the blocks of a file or of a span of its bytes, each with the lines before it."""
-    with file.open() as stream:
-        rest, lines = b"", 0
-        for chunk in _utf8_chunks(stream, file.name, encoding, span, size):
-            data = rest + chunk
-            cut = _last_break(data)
-            block, rest = _with_line_feeds(data[:cut]), data[cut:]
-            _check_length(block + rest if len(rest) > MAX_LINE_BYTES else block, file.name, lines)
-            if block:
-                yield lines, block
-            lines += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
-        # DOS tools end a file with Ctrl-Z.
-        if rest := _with_line_feeds(rest).removesuffix(b"\x1a"):
-            yield lines, rest if rest.endswith(b"\n") else rest + b"\n"
+    rest, lines = b"", 0
+    for chunk in _chunks(file, encoding, span, size, marks):
+        data = rest + chunk
+        cut = _last_break(data)
+        block, rest = _with_line_feeds(data[:cut]), data[cut:]
+        _check_length(block + rest if len(rest) > MAX_LINE_BYTES else block, file.name, lines)
+        if block:
+            yield lines, block
+        lines += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+    # DOS tools end a file with Ctrl-Z.
+    if rest := _with_line_feeds(rest).removesuffix(b"\x1a"):
+        yield lines, rest if rest.endswith(b"\n") else rest + b"\n"
 
 
 def skip_lines(found: Iterator[tuple[int, bytes]], skip: int) -> Iterator[tuple[int, bytes]]:
@@ -88,11 +93,10 @@ def read_text(
     """
     encoding, notes = choose_encoding(file, given)
     chunks, size = [], 0
-    with file.open() as stream:
-        for chunk in _utf8_chunks(stream, file.name, encoding, None, BLOCK_BYTES):
-            chunks.append(chunk)
-            size += len(chunk)
-            check_bytes(size * growth, file.name)
+    for chunk in _chunks(file, encoding, None, BLOCK_BYTES, COMMENT_MARKS):
+        chunks.append(chunk)
+        size += len(chunk)
+        check_bytes(size * growth, file.name)
     data = b"".join(chunks).removesuffix(b"\x1a")
     if quoted_returns and b"\n" in data:
         data = re.sub(rb'("[^"]*")|\r\n?', lambda match: match[1] or b"\n", data)
@@ -111,6 +115,21 @@ def not_decodable(place: str, encoding: str) -> InputError:
         f"{place}: the text is not valid {encoding.upper()}.\nSave it as UTF-8. For a graph, "
         "--encoding can name another, such as cp1252 (Western Windows) or cp1251 (Cyrillic)."
     )
+
+
+def _chunks(
+    file: File, encoding: str, span: tuple[int, int] | None, size: int, marks: str
+) -> Iterator[bytes]:
+    """The text in UTF-8. At the first sign of padding, all of it is measured before going on."""
+    trusted = file.is_plain()  # It takes no longer to read than its size says.
+    with file.open() as stream:
+        for chunk in _utf8_chunks(stream, file.name, encoding, span, size):
+            if not trusted and is_mostly_padding(chunk, marks):
+                with file.open() as again:
+                    whole = _utf8_chunks(again, file.name, encoding, None, BLOCK_BYTES)
+                    check_padding(whole, marks, file.name)
+                trusted = True
+            yield chunk
 
 
 def _utf8_chunks(

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 
 from difuser._errors import InputError
+from difuser._labels import counted
 from difuser._read.files import File
 from difuser._read.limits import check_vertices
 from difuser._read.plan import Size
@@ -77,7 +78,7 @@ def _is_size(
             return True
     raise InputError(
         f"{place}: '{vertices} {edges}' could be an edge, or the numbers of vertices and edges; "
-        f"{rows:,} rows follow it.\n{HEADER_OR_NOT}"
+        f"{counted(rows, 'row follows', 'rows follow')} it.\n{HEADER_OR_NOT}"
     )
 
 
