@@ -178,6 +178,7 @@ def test_formats_that_are_not_read_are_named(writer, name, tmp_path):
         ('[["\\ud800", "a"]]', "a broken character"),
         ('{"nodes": [{"id": 1}], "edges": [{"source": 1, "target": 2}]}', "an edge names 2"),
         ('{"nodes": [{"id": 1}, {"id": 1}], "edges": []}', 'share an "id"'),
+        ('// trees\n{"from": 1, "to": 2}\n', "line 1: this is not valid JSON"),
         (b"ARROW1\0\0 cut short", "not a readable Feather file"),
         (tarred({"a": "1 2", "b": "2 3"}), "holds 2 files"),
         (tarred({"a": "1 2\n" * 999}, "")[:900], "tar archive is truncated"),

@@ -17,7 +17,8 @@ _SIGNS = {
     "pajek": rf"(?i){_COMMENTS}(\s*\*(vertices|network)\s|{_TITLE}\s*\*(vertices +\d|network\s))",
     "gml": _COMMENTS + r"(\s*(Creator|Version|comment)\s.*\n)*+\s*graph\s*\[",
     # An object, an array of arrays or objects, or an array that fills its line
-    "json": r'\s*(\{\s*"|\[\s*[\[{]|\[[-\d"][^\[\]\n]*,[^\[\]\n]*\] *(\n|$))',
+    "json": r"(\s*(#|//).*\n)*+"
+    r'\s*(\{\s*"|\[\s*[\[{]|\[[-\d"][^\[\]\n]*,[^\[\]\n]*\] *(\n|$))',
 }
 _SUFFIXES = {
     ".xlsx": "xlsx",
