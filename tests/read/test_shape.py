@@ -151,6 +151,8 @@ def test_the_types_in_a_header_of_neo4j(save):
         ("[[1 2]\n [2 3]]\n", "line 1: this is not valid JSON"),
         ("1: 2\n2: 3\n3: 4\n", "--delimiter ':'"),
         ("from to\n1 10 20\n2 10 30\n", "the header has a cell less than the rows"),
+        ("   u  v\n0  0  1\n1  0  2\n", "the header has a cell less than the rows"),
+        ("<1, 2>\n<2, 3>\n", "line 1: cannot tell where the first label ends"),
         ("source,0,0,1\ntarget,1,2,3\n", "a column for each edge"),
         (":START_ID(User),:END_ID(Film)\n1,2\n2,1\n", "different ID spaces"),
         ("a,b,p_value\n1,2,0.01\n", "column p_value does not hold probabilities"),

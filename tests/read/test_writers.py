@@ -174,7 +174,7 @@ OTHERS = {
     ),
     **{
         f"pandas.to_{name}": of_table("pandas", f"to_{name}")
-        for name in ("html", "pickle", "latex")
+        for name in ("html", "pickle", "latex", "string")
     },
     "pandas.to_xml": Writer(lambda c, p: c.pandas().add_prefix("c").to_xml(p, parser="etree")),
     "pandas.to_orc": Writer(lambda case, path: case.pandas().rename(columns=str).to_orc(path)),

@@ -109,7 +109,7 @@ class File:
 
         try:
             yield
-        except (OSError, EOFError, zlib.error, LZMAError, BadZipFile) as error:
+        except (OSError, EOFError, zlib.error, LZMAError, BadZipFile, NotImplementedError) as error:
             if packing is None:
                 raise _unreadable(self.name, error) from error
             raise InputError(

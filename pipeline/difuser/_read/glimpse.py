@@ -32,9 +32,17 @@ def glimpse_frame(frame: Any, complete: bool = True) -> Glimpse:
     """Look at a pandas or cuDF frame, which is the whole input if `complete`."""
     top = frame.iloc[:GLIMPSE_ROWS, :GLIMPSE_ROWS]
     top = top if isinstance(top, pd.DataFrame) else top.to_pandas()
-    cells = np.where(top.isna(), "", top.astype(object)).tolist()
-    rows = [[str(int(cell) if isinstance(cell, bool) else cell) for cell in row] for row in cells]
-    return Glimpse(rows, complete and len(frame) <= GLIMPSE_ROWS, list(map(str, top.index)))
+    rows = list(zip(*(_as_text(column) for _, column in top.items()), strict=True))
+    return Glimpse(
+        rows, complete and len(frame) <= GLIMPSE_ROWS, list(map(str, top.index.tolist()))
+    )
+
+
+def _as_text(column: pd.Series) -> list[str]:
+    cells = [str(int(cell) if type(cell) is bool else cell) for cell in column.tolist()]
+    for row in np.flatnonzero(pd.isna(column.array)):
+        cells[row] = ""
+    return cells
 
 
 def is_number(cell: str) -> bool:
@@ -50,6 +58,8 @@ def kind_of(cells: Sequence[str]) -> Kind:
     """How some cells are written. The labels of one graph are all written one way."""
     if not all(cells):
         return "gaps"
+    if "".join(cells).isdecimal():
+        return "integer"
     if not all(map(is_number, cells)):
         return "date" if all(map(_DATE.fullmatch, cells)) else "text"
     if all(cell.lstrip("+-").isdecimal() for cell in cells):

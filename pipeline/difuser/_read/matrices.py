@@ -11,6 +11,8 @@ _ENOUGH_ROWS = 30  # where a glimpse cannot hold them all
 
 def is_matrix(names: Sequence[str], seen: Glimpse) -> bool:
     """Whether the table is a matrix, bare or with the labels above it or beside it."""
+    if len(seen.rows) > len(names) + 1:
+        return False
     rows, beside = [row[: len(names)] for row in seen.rows], seen.column(0)
     if not any(names) and rows and (rows[0][:1] == [""] or counts_up(rows[0])):
         # The labels above the matrix were taken for a row.

@@ -135,7 +135,9 @@ def _row_names(table: Table) -> Rival | None:
         return None
     ends = columns.target, table.others[0]
     first, second, third = table.cells(columns.source, *ends)
-    if not could_be_endpoints(second, third) or set(map(value_of, third)) in ({0}, {1}):
+    if not could_be_endpoints(second, third):
+        return None
+    if len(set(third)) == 1 and value_of(third[0]) in (0, 1):  # unweighted
         return None
     title, apart, linked = (
         columns.title(columns.source),
@@ -185,7 +187,8 @@ def _relation(table: Table) -> Rival | None:
     if all(map(_RELATION.fullmatch, relations)):
         if any("<" in relation or relation == "--" for relation in relations):
             remedy = (
-                "Write each edge as source -> target, and pass --undirected if all go both ways."
+                f"If all go both ways, pass {columns.flags(*ends)} --undirected. Otherwise write "
+                "each edge as source -> target."
             )
             return Rival("refuse", "not all its arrows point to the right", remedy=remedy)
         return Rival("take", evidence, ends, unused=(columns.target,))

@@ -4,6 +4,7 @@ from dataclasses import make_dataclass
 
 import networkx
 import pandas as pd
+import polars
 import pytest
 
 from difuser._errors import InputError
@@ -51,6 +52,8 @@ def test_an_attribute_can_be_named():
     ("source", "message"),
     [
         ({1: [2]}, "An object of type dict is not a graph"),
+        (networkx.path_graph(3).degree, "An object of type DegreeView"),
+        (polars.Series([1, 2]), "An object of type Series"),
         (iter([1, 2]), "row 1: this is not an edge"),
         ([{"from": 1, "to": 2}, (2, 3)], "row 2: this is not an edge"),
         ([{"from": 1, "to": 2}, {"from": 2}], "row 2: the target is empty"),

@@ -29,8 +29,6 @@ def read_feather(file: File) -> pa.Table:
             batches = reader = pa.ipc.open_stream(data)
         return pa.Table.from_batches(list(_checked(batches, file.name)), reader.schema)
     except (pa.ArrowException, OSError) as error:
-        if isinstance(error, MemoryError):
-            raise
         raise InputError(
             f"{file.name} is not a readable Feather file: {printable(str(error).strip())}\n"
             "It may be cut short. Copy or write it again."

@@ -19,7 +19,7 @@ _OPAQUE = r'"[^"]*"|#.*'
 # NetworkX wants a point in every real: it reads 1e-05 as the integer 1 and then the key e.
 _EXPONENT = re.compile(rf"({_OPAQUE})|(?<=\s)([+-]?\d+)(?=[eE][+-]?\d+\s)")
 # It knows INF and NAN only in capitals. Keys are matched with their values, as `nan` may be one.
-_NOT_FINITE = re.compile(r"(?i)(?<![\w\"])[+-]?(inf(inity)?|nan)\b")
+_NOT_FINITE = re.compile(r"(?i)[+-]?(inf(inity)?|nan)")
 _PAIR = re.compile(rf"({_OPAQUE})|([A-Za-z]\w*)(\s+)([^\s\[\]\"#]+)")
 _GRAPH = re.compile(rf"(?m)({_OPAQUE})|^graph(?=\s*\[)")
 
@@ -28,8 +28,9 @@ def read_gml(file: File, options: GraphOptions) -> Listing:
     """List a GML file. Vertices go by their labels if each has its own."""
     text, notes = read_text(file, options.encoding, growth=40)
     check_nesting(text, file.name, _OPAQUE)
-    text = _EXPONENT.sub(lambda match: match[1] or f"{match[2]}.0", text)
-    if _NOT_FINITE.search(text):
+    if re.search(r"\d[eE][+-]?\d", text):
+        text = _EXPONENT.sub(lambda match: match[1] or f"{match[2]}.0", text)
+    if "inf" in (lower := text.lower()) or "nan" in lower:
         text = _PAIR.sub(_in_capitals, text)
     if text.count("\ngraph") + text.startswith("graph") > 1:
         starts = [match.start() for match in _GRAPH.finditer(text) if not match[1]]

@@ -39,6 +39,7 @@ def read_npz(file: File) -> Listing:
         TypeError,
         LookupError,
         EOFError,
+        OSError,
         MemoryError,  # An array's header may declare any size.
         RuntimeError,
         zipfile.BadZipFile,

@@ -53,7 +53,7 @@ def refuse_unread(file: File, head: bytes, text: str) -> None:
     found = [(kind, way) for kind, (sign, way) in _BINARY.items() if re.match(sign, head)]
     found += [(kind, way) for kind, (sign, way) in _TEXT.items() if re.match(sign, text)]
     if not found:
-        lines = [line.strip() for line in text.split("\n")[:-1] if line.strip()]
+        lines = list(filter(None, map(str.strip, text.split("\n")[:-1])))
         found = [(kind, way) for kind, (fits, way) in _BY_LINES.items() if fits(file, lines)]
     if found:
         kind, way = found[0]
@@ -69,7 +69,7 @@ def _rows(lines: list[str]) -> list[list[str]]:
 
 def _is_multiline_adjacency(file: File, lines: list[str]) -> bool:
     """A vertex and its degree, and then each neighbour with its attributes."""
-    rows = _rows(lines)
+    rows = _rows(lines) if "}" in "".join(lines) else []
     heads = bool(rows) and rows[0][-1].isdecimal() and len(rows[0]) == 2
     return heads and any(len(cells) > 1 and cells[1].startswith(("{}", "{'")) for cells in rows)
 
@@ -77,8 +77,7 @@ def _is_multiline_adjacency(file: File, lines: list[str]) -> bool:
 def _is_adjacency(file: File, lines: list[str]) -> bool:
     """NetworkX stamps it with the time. One with a single neighbour in each row is an edge list."""
     stamped = any(re.fullmatch(r"# GMT \w{3} \w{3} .*\d{4}", line) for line in lines[:3])
-    uneven = any(len(re.split("[ \t,;]+", " ".join(cells))) != 2 for cells in _rows(lines))
-    return stamped and uneven
+    return stamped and any(len(re.split("[ ,;]+", " ".join(row))) != 2 for row in _rows(lines))
 
 
 def _is_lgl(file: File, lines: list[str]) -> bool:
@@ -103,6 +102,8 @@ def _is_lgl(file: File, lines: list[str]) -> bool:
 
 def _is_tgf(file: File, lines: list[str]) -> bool:
     """A line for each vertex, a lone #, and then the edges among those vertices."""
+    if "#" not in lines and not counts_up([line.split()[0] for line in lines[:3]]):
+        return False
     above = [line.split(maxsplit=1) for line in takewhile("#".__ne__, lines)]
     ids = [cells[0] for cells in above]
     names = {cells[1] for cells in above if len(cells) > 1}

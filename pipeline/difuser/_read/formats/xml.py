@@ -75,7 +75,7 @@ class _Document:
     def parse(self, text: str) -> None:
         parser = self._parser
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
-        parser.CharacterDataHandler = self._text.append
+        parser.CharacterDataHandler, parser.buffer_text = self._text.append, True
         parser.EntityDeclHandler = parser.AttlistDeclHandler = self._refuse_declaration
         try:
             parser.Parse(text.encode(), True)

@@ -113,7 +113,8 @@ def arrow_frame(table: pa.Table | pa.RecordBatch) -> pd.DataFrame:
             for f in table.schema
         ]
         table = table.cast(pa.schema(plain))
-    return table.to_pandas(types_mapper=text.get, ignore_metadata=True, split_blocks=True)
+    # Even when told to ignore the metadata of pandas, Arrow fails if it is damaged.
+    return table.replace_schema_metadata().to_pandas(types_mapper=text.get, split_blocks=True)
 
 
 def has_cudf() -> bool:

@@ -1,6 +1,5 @@
 """Read the graphs and tables of other Python libraries, without importing any of them."""
 
-from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +11,7 @@ from difuser._clean.labels import as_labels
 from difuser._errors import InputError
 from difuser._read.objects.frames import arrow_frame, plan_arrow, plan_frame
 from difuser._read.objects.listing import Listing
-from difuser._read.objects.sequences import attributes_of, plan_edges
+from difuser._read.objects.sequences import attributes_of, may_list_edges, plan_edges
 from difuser._read.objects.sparse import from_scipy
 from difuser._read.plan import Plan
 from difuser._request.reading import GraphOptions
@@ -35,16 +34,11 @@ def plan_object(source: Any, options: GraphOptions) -> Plan:
         source = source.collect()
     if _comes_from(source, "polars", "DataFrame"):
         return plan_frame(arrow_frame(source.to_arrow()), options)
-    if hasattr(source, "__arrow_c_stream__") and not isinstance(source, pd.Series):
+    is_series = isinstance(source, pd.Series) or _comes_from(source, "polars", "Series")
+    if hasattr(source, "__arrow_c_stream__") and not is_series:
         plan = plan_arrow(pa.table(source), options, "The table")
         return replace(plan, format="an Arrow table")
-    # NetworkX's views of edges are mappings too, but it is their keys that they stand for.
-    is_mapping = isinstance(source, Mapping) and not _comes_from(source, "networkx", "OutEdgeView")
-    if (
-        isinstance(source, Iterable)
-        and not is_mapping
-        and not isinstance(source, pd.Series | bytes)
-    ):
+    if not is_series and may_list_edges(source):
         return plan_edges(source, options)
     raise InputError(
         f"An object of type {type(source).__name__} is not a graph that difuser reads.\n"

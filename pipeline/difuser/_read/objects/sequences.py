@@ -16,6 +16,13 @@ from difuser._read.plan import Plan
 from difuser._request.reading import GraphOptions
 
 
+def may_list_edges(source: Any) -> bool:
+    """Of NetworkX's views only those of edges do, though a view of degrees yields pairs too."""
+    if _is_view(source):
+        return "Edge" in type(source).__name__
+    return isinstance(source, Iterable) and not isinstance(source, Mapping | bytes)
+
+
 def plan_edges(
     source: Iterable[Any], options: GraphOptions, name: str = "The list", alone: bool = True
 ) -> Plan:
@@ -54,8 +61,7 @@ def attributes_of(edges: Sequence[Mapping[Any, Any]]) -> dict[str, Iterable[Any]
 
 
 def _is_view(source: Any) -> bool:
-    kind = type(source)
-    return kind.__module__.partition(".")[0] == "networkx" and "Edge" in kind.__name__
+    return type(source).__module__.partition(".")[0] == "networkx"
 
 
 def _fields(record: Any) -> dict[str, Any]:
@@ -73,6 +79,8 @@ def _collect(source: Iterable[Any], name: str) -> list[Any]:
 
 
 def _check_alike(edges: Sequence[Any], name: str) -> None:
+    if set(map(type, edges)) <= {list, tuple} and len(set(map(len, edges))) == 1:
+        return
     records = bool(edges) and isinstance(edges[0], Mapping)
     for at, edge in enumerate(edges):
         if records and isinstance(edge, Mapping):

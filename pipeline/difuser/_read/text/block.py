@@ -157,7 +157,7 @@ class Block:
     def check_text(self, rows: Rows) -> None:
         """Among text labels, a second header, a hashtag or a rounded id can hide."""
         assert rows.labels is not None
-        if b"E+" in self.data or b"e+" in self.data:
+        if b"+" in self.data:
             check_not_rounded(rows, self.place)
         names = [self.columns.names[self.columns.source], self.columns.names[self.columns.target]]
         source, target = (pc.index(pa.array(rows.labels), name).as_py() for name in names)

@@ -7,6 +7,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -62,6 +63,8 @@ def attribute_columns(file: File, layout: Layout, options: GraphOptions) -> Colu
 
 def as_cells(data: bytes, delimiter: str, columns: Columns) -> bytes:
     """Replace the dictionary on each line with the value that `columns` needs, or with nothing."""
+    if columns.numbers is None and (bare := _cut_off(data, delimiter)) is not None:
+        return bare
     opening = r"[ \t]+\{" if delimiter == BLANKS else rf"\Q{delimiter}\E *\{{"
     closing = r"[^\n]*\}[ \t]*$"
     text, mark, absent = pa.array([data], pa.large_binary()), delimiter.replace("\\", "\\\\"), ""
@@ -71,3 +74,19 @@ def as_cells(data: bytes, delimiter: str, columns: Columns) -> bytes:
         pattern = f"(?m){opening}{_EARLIER}'{key}': {_VALUE}{closing}"
         text, absent = pc.replace_substring_regex(text, pattern, rf"{mark}\1"), f'{mark}""'
     return pc.replace_substring_regex(text, f"(?m){opening}{closing}", absent)[0].as_py()
+
+
+def _cut_off(data: bytes, delimiter: str) -> bytes | None:
+    """Drop the dictionaries without a search, if every line ends in one that holds no other."""
+    text = np.frombuffer(data, np.uint8)
+    starts, ends = np.flatnonzero(text == ord("{")) - 1, np.flatnonzero(text == ord("\n"))
+    if len(starts) != len(ends):
+        return None
+    cuts = np.concatenate([[0], np.column_stack([starts, ends]).ravel(), [len(data)]])
+    marked = (text[starts] == ord(delimiter)) & (text[ends - 1] == ord("}"))
+    if not marked.all() or (np.diff(cuts) < 0).any():
+        return None
+    buffers = [None, pa.py_buffer(cuts), pa.py_buffer(data)]
+    spans = pa.Array.from_buffers(pa.large_binary(), len(cuts) - 1, buffers)
+    kept = spans.take(np.arange(0, len(spans), 2))
+    return kept.buffers()[2][: kept.total_values_length].to_pybytes()

@@ -104,7 +104,7 @@ def _is_above_row_names(
         return False
     if all(row.line in quoted for row in rows) or names[:2] in (["V1", "V2"], ["X1", "X2"]):
         return True
-    if counts_up(first) and names_endpoints(names):
+    if counts_up(first) and (names_endpoints(names) or are_twins(*names[:2])):
         raise InputError(
             f"{place(line)}: the header has a cell less than the rows, whose first column may "
             f"number them.\nPass --skip-rows {line}, with --source 2 --target 3 if it does, or "

@@ -141,7 +141,8 @@ def _check_punctuation(rows: Sequence[Row], place: Callable[[int], str]) -> None
 
     def is_marked(cells: Sequence[str]) -> bool:
         colon = cells[0].endswith(":") and not cells[1].endswith(":")
-        return colon or is_cut_short(cells[0])
+        angled = cells[0].startswith("<") and ">" not in cells[0] and cells[1].endswith(">")
+        return colon or angled or is_cut_short(cells[0])
 
     if rows and all(len(row.cells) > 1 and is_marked(row.cells) for row in rows):
         raise InputError(
