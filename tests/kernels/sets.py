@@ -51,7 +51,7 @@ def answers(shards, batches):
     found += [counts := total("counts", np.arange(vertices))]
     found += [total("probe", listed, rows[:seeds], rows[seeds:], True) for seeds in (1, 3, 0)]
     found += [total("price", listed, steps[:count]) for count in (1, 3, 0)]
-    found += [cover(partial(total, "probe", listed), goal), shards[0].hub(2.0)]
+    found += [cover(partial(total, "probe", listed), goal), shards[0].hub(listed[:1], 2.0)]
     if len(shards) == 1:
         np.testing.assert_equal(shards[0].cover(batches, listed, goal), found[-2])
     named = np.concatenate([shard.leaders(batches, 4.0, False, np.inf) for shard in shards])

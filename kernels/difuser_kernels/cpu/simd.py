@@ -265,6 +265,12 @@ def bit_count(builder: Any, kind: Any, mask: Any) -> Any:
     return _call(builder, "llvm.ctpop.{}", kind, mask)
 
 
+@_instruction(lambda number: types.int64)
+def bit_length(builder: Any, kind: Any, number: Any) -> Any:
+    """The number of bits in a 64-bit integer, up to its highest set one."""
+    return builder.sub(_I64(64), _call(builder, "llvm.ctlz.{}", kind, number, _I1(0)))
+
+
 @_instruction(_nothing)
 def prefetch(builder: Any, kind: Any, data: Any, index: Any) -> Any:
     """Start loading an element's cache line. Any index is safe."""

@@ -28,7 +28,7 @@ class Batch:
     """The sets that a rise in the rate from `low` to `high` adds.
 
     A set is *stopped*, and then only counted, if it holds one of `stops` or has more than
-    `most_members` members.
+    `most_members` members. New stops also take the sets that hold them out of earlier batches.
     """
 
     key: int

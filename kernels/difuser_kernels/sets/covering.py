@@ -18,19 +18,20 @@ class Goal:
     first: np.ndarray  # int64: rows that are picked and paid for already
     costs: np.ndarray  # float64, positive, one for each row
     budget: float
+    least: float = 0.0  # Only a gain for its cost above this is picked.
 
 
 def cover(probe: Probe, goal: Goal) -> np.ndarray:
     """int64[2, picks]: the rows that greedy picks by gain for cost, and the sets that each adds.
 
-    It ends when nothing affordable adds a set. Old gains are bounds, so a round scores only the
+    It ends when nothing affordable adds enough. Old gains are bounds, so a round scores only the
     leaders, and picks as many in a row as stay ahead of every other bound.
     """
     costs, left = goal.costs, goal.budget
     picks, gains = goal.first.tolist(), []
     bounds = probe(goal.first, np.arange(len(costs)), False)[0] / costs
     bounds[goal.first], width = 0.0, _PROBED_AT_ONCE
-    while len(open_rows := np.flatnonzero((bounds > 0) & (costs <= left))):
+    while len(open_rows := np.flatnonzero((bounds > goal.least) & (costs <= left))):
         if len(open_rows) > width + 1:
             bar = np.partition(bounds[open_rows], -width - 1)[-width - 1]
             open_rows = open_rows[bounds[open_rows] >= bar]
@@ -41,7 +42,7 @@ def cover(probe: Probe, goal: Goal) -> np.ndarray:
         for at, (row, gain) in enumerate(zip(rows.tolist(), in_turn.tolist(), strict=True)):
             bounds[row], rivals = gain / costs[row], ranked[at:]
             best = rivals[bounds[rivals] == bounds[rivals].max()].min()
-            if not gain or costs[row] > left or best != row:
+            if bounds[row] <= goal.least or costs[row] > left or best != row:
                 break
             picks.append(row)
             gains.append(gain)

@@ -32,7 +32,7 @@ class InEdges:
 
     records: Array  # uint64[vertices, 2]
     scales: Array  # uint32: see `scales`, of each peak
-    strengths: Array  # int64: the sum of the thresholds out of each vertex
+    strengths: Array  # int64: CERTAIN times each vertex's expected live paths of one or two edges
     sources: Array  # int32
     thresholds: Array | None  # uint32; None if every edge has its target's peak
     floors: Array | None  # uint32; None as well then, and under independent cascade
@@ -62,6 +62,8 @@ class InEdges:
         thresholds, floors = (None, None) if is_even else (turned.thresholds, turned.floors)
         strengths = xp.zeros(turned.vertices, dtype=np.int64)
         xp.add.at(strengths, turned.targets, turned.thresholds.astype(np.int64))
+        onward = (turned.thresholds >> 16).astype(np.int64) * (strengths[owners] >> 15)
+        xp.add.at(strengths, turned.targets, onward)
         return cls(
             records,
             scales(peaks.astype(np.int64)).astype(np.uint32),

@@ -19,6 +19,15 @@ class PairShard(SetShard):
         self._pairs.append((members.astype(np.int32), (sets + self._sets).astype(np.int32)))
         self._sets += count
 
+    def _drop(self, stops: tuple[int, ...]) -> None:
+        xp = self._xp
+        is_stop, met = xp.zeros(self.graph.vertices, dtype=bool), xp.zeros(self._sets, dtype=bool)
+        is_stop[xp.asarray(np.array(stops, dtype=np.int64))] = True
+        for at, (members, sets) in enumerate(self._pairs):
+            met[sets[is_stop[members]]] = True
+            xp.add.at(self._totals, members[met[sets]], -1)
+            self._pairs[at] = members[~met[sets]], sets[~met[sets]]
+
     def _counts(self) -> Array:
         return self._totals
 

@@ -65,6 +65,18 @@ class SetShard(ABC):
             leads = counts / costs > bar * (1 - 1e-9) if per_cost else counts > int(bar)
             return to_host(self._xp.flatnonzero(leads & (costs <= allowance + LEAST_COST)))
 
+    def bar(self, batches: Batches, rank: int, per_cost: bool) -> float:
+        """About the priority of the vertex at this rank, from every few vertices of a long list."""
+        with self._holding(batches):
+            step = max(rank // 32, 1)
+            priorities, costs = self._counts()[::step], self.population.costs
+            priorities = (
+                priorities / costs[::step] if per_cost and costs is not None else priorities
+            )
+            priorities = priorities[priorities > 0]
+            place = len(priorities) - rank // step
+            return float(self._xp.partition(priorities, place)[place]) if place >= 0 else 0.0
+
     def counts(self, batches: Batches, vertices: np.ndarray) -> np.ndarray:
         """The sets that each of these vertices is in."""
         with self._holding(batches):
@@ -87,13 +99,16 @@ class SetShard(ABC):
         with self._holding(batches, listed):
             return self._cover(goal) if self.shares == 1 else None
 
-    def hub(self, allowance: float) -> int:
-        """The affordable vertex that is expected to have the most live out-edges."""
+    def hub(self, taken: np.ndarray, allowance: float) -> int:
+        """The strongest affordable vertex that is not taken, or -1."""
         with self._holding(self._batches or ()):
             allowed, costs = self.population.eligible, self.population.costs
             if costs is not None:
                 allowed = allowed & (costs <= allowance + LEAST_COST)
-            return int(self._xp.argmax(self._xp.where(allowed, self.graph.strengths, -1)))
+            strengths = self._xp.where(allowed, self.graph.strengths, -1)
+            strengths[self._xp.asarray(taken)] = -1
+            hub = int(self._xp.argmax(strengths))
+            return hub if int(strengths[hub]) >= 0 else -1
 
     def climb(self, seeds: np.ndarray, existing: np.ndarray) -> np.ndarray:
         """See `chains.climb`."""
@@ -122,6 +137,10 @@ class SetShard(ABC):
     @abstractmethod
     def _draw(self, batch: Batch) -> np.ndarray:
         """Add this shard's share of a batch, and return its figures."""
+
+    @abstractmethod
+    def _drop(self, stops: tuple[int, ...]) -> None:
+        """Drop the stored sets that hold one of these."""
 
     @abstractmethod
     def _counts(self) -> Array:
@@ -166,7 +185,9 @@ class SetShard(ABC):
                 if self._batches is None or batches[: len(self._batches)] != self._batches:
                     self._clear()
                     self._batches, self._tallies, self._listed = (), [], None
-                for batch in batches[len(self._batches) :]:
+                for at, batch in enumerate(batches[len(self._batches) :], len(self._batches)):
+                    if at and batch.stops != batches[at - 1].stops:
+                        self._drop(batch.stops)
                     self._tallies.append(self._draw(batch))
                     self._listed = None
                 self._batches = batches

@@ -16,7 +16,7 @@ _LEAST_MEMBERS = 1 << 20
 
 def turning_bytes(vertices: int, edges: int, has_floors: bool) -> int:
     """The most that grouping the edges by target allocates."""
-    return 128 * vertices + (8 + 4 * has_floors) * edges
+    return 96 * vertices + (8 + 4 * has_floors) * edges
 
 
 class LocalSets:

@@ -2,7 +2,7 @@
 
 from difuser._select.reverse.method import Forecast
 from difuser._select.sketch.refined import SKETCHED_SAMPLES
-from difuser._select.sketch.search import EFFORT
+from difuser._select.sketch.search import EFFORT, ROUND_WORK
 from difuser_kernels.samples import LANES, blocks_for
 
 
@@ -15,4 +15,6 @@ def prefers_sketches(forecast: Forecast, size: int) -> bool:
     # Two sketches, and the effort of the searches on their samples and on twice as many. To pass
     # over an edge in one block takes about as long as a reverse set's visit.
     passes = blocks_for(SKETCHED_SAMPLES) * (2 + 3 * EFFORT)
-    return forecast.reach >= 1 / LANES and forecast.work > passes * size
+    return (
+        forecast.reach >= 1 / LANES and forecast.work > passes * size + forecast.picks * ROUND_WORK
+    )

@@ -32,18 +32,6 @@ class Standing:
         nearest = float(self.budget_left)
         return nearest if exact(nearest) <= self.budget_left else float(np.nextafter(nearest, -1))
 
-    def spent(self, campaign: Campaign) -> float | None:
-        """The cost of the picks, under a budget."""
-        if campaign.budget is None or self.budget_left is None:
-            return None
-        return float(exact(campaign.budget) - self.budget_left)
-
-    def spent_since(self, earlier: "Standing") -> Fraction | None:
-        """The cost of the picks since an earlier standing, under a budget."""
-        if earlier.budget_left is None or self.budget_left is None:
-            return None
-        return earlier.budget_left - self.budget_left
-
     def after(self, picks: Sequence[int] | np.ndarray, campaign: Campaign) -> "Standing":
         """The standing once these are picked and paid for, but for any that the money misses."""
         picked, left = np.asarray(picks, dtype=np.int32), self.budget_left

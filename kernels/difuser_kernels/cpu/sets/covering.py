@@ -11,11 +11,12 @@ import numpy as np
 from difuser_kernels.cpu import simd
 from difuser_kernels.cpu.compiling import inlined, int64, kernel, uint64
 from difuser_kernels.cpu.crew import claim
-from difuser_kernels.cpu.sets.drawing import Log
+from difuser_kernels.cpu.sets.drawing import SETS, Log
 from difuser_kernels.samples import LANES
 from difuser_kernels.sets.shard import WHOLE
 
 _ROWS_AT_ONCE = 16
+_REFRESH_SHARE = 8
 
 
 class Index(NamedTuple):
@@ -23,6 +24,13 @@ class Index(NamedTuple):
     blocks: np.ndarray
     lanes: np.ndarray
     counts: np.ndarray  # all the sets of each candidate, with those that hold it alone
+
+
+@kernel
+def add_counts(counts: np.ndarray, totals: np.ndarray, keeps: bool) -> None:
+    """Add one thread's counts to the totals, or start those afresh."""
+    for vertex in range(uint64(len(totals))):
+        totals[vertex] = keeps * totals[vertex] + counts[vertex, SETS]
 
 
 @kernel
@@ -36,7 +44,7 @@ def fill_index(
     spare: np.ndarray,
 ) -> None:
     """Copy the listed vertices' entries to their rows' cursors. `listed` is a bitmap."""
-    end, block = log.ends[log.blocks[0]], 0
+    end, block = int64(log.ends[log.blocks[0]]), 0
     for start in range(0, end, len(spare) - 1):
         found = uint64(0)
         for at in range(uint64(start), uint64(min(start + len(spare) - 1, end))):
@@ -69,29 +77,51 @@ def run_greedy(
     covered: np.ndarray,
     costs: np.ndarray,
     budget: float,
+    least: float,
     bounds: np.ndarray,
     heap: np.ndarray,
     picks: np.ndarray,
 ) -> int:
     """Fill `picks` as `covering.cover` would from the rows in `heap`; return how many there are."""
-    size, count, cheapest = len(heap), 0, np.inf
+    size, count, misses, cheapest = len(heap), 0, len(heap), np.inf
     for row in heap:
-        bounds[row], cheapest = index.counts[row] / costs[row], min(cheapest, costs[row])
-    for at in range(size // 2 - 1, -1, -1):
-        _sink(heap, size, bounds, at)
+        cheapest = min(cheapest, costs[row])
     while size and cheapest <= budget:
+        if misses * _REFRESH_SHARE >= size:  # As after a giant, when nearly all bounds are stale.
+            size, misses = _refresh(index, covered, costs, least, bounds, heap[:size]), 0
+            continue
         row = heap[0]
         gain = _gain(index, covered, row) if costs[row] <= budget else 0
         is_best, bounds[row] = gain / costs[row] == bounds[row], gain / costs[row]
-        if gain and is_best:
+        misses = 0 if is_best else misses + 1
+        if is_best:
             _commit(index, covered, row)
             picks[0, count], picks[1, count] = row, gain
             count, budget = count + 1, budget - costs[row]
-        if is_best or not gain:
+        if is_best or bounds[row] <= least:
             size -= 1
             heap[0] = heap[size]
         _sink(heap, size, bounds, 0)
     return count
+
+
+@inlined
+def _refresh(
+    index: Index,
+    covered: np.ndarray,
+    costs: np.ndarray,
+    least: float,
+    bounds: np.ndarray,
+    heap: np.ndarray,
+) -> int:
+    """Score every row, and make a heap of those above `least`. Return its size."""
+    size = 0
+    for row in heap:
+        bounds[row], heap[size] = _gain(index, covered, row) / costs[row], row
+        size += bounds[row] > least
+    for at in range(size // 2 - 1, -1, -1):
+        _sink(heap, size, bounds, at)
+    return size
 
 
 @kernel

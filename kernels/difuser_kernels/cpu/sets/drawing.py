@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from difuser_kernels.cpu import simd
+from difuser_kernels.cpu import pages, simd
 from difuser_kernels.cpu.compiling import inlined, int64, kernel, uint64
 from difuser_kernels.cpu.crew import claim, stopped
 from difuser_kernels.cpu.sets.roots import (
@@ -23,10 +23,12 @@ from difuser_kernels.cpu.sets.skipping import Incoming
 from difuser_kernels.cpu.sets.walking import (
     ELIGIBLE,
     SEEN,
+    STAGE,
     STOP,
     Walk,
+    add_far,
     expand,
-    join,
+    join_fars,
     mark_of,
     next_level,
     too_large,
@@ -49,10 +51,10 @@ class Log(NamedTuple):
 
     @classmethod
     def of(cls, entries: int) -> "Log":
-        ends = np.empty(entries + 2, dtype=np.int64)  # Pages that are never written cost nothing.
-        ends[0] = 0
-        blocks = np.zeros(1, dtype=np.int64)
-        return cls(np.empty(entries, np.uint32), np.empty(entries, np.uint64), ends, blocks)
+        columns = pages.zeros(entries, np.uint32), pages.zeros(entries, np.uint64)
+        return cls(
+            *columns, np.zeros(entries // LANES + 2, dtype=np.uint32), np.zeros(1, dtype=np.int64)
+        )
 
 
 @kernel
@@ -78,10 +80,11 @@ def draw_sets(
     if deal.kept and limit >= len(flags):
         limit = 0  # No size is needed.
     while not finished:
-        if log.ends[log.blocks[0]] + len(flags) >= len(log.lanes):
+        blocks = log.blocks[0]
+        if blocks + 1 == len(log.ends) or log.ends[blocks] + len(flags) >= len(log.lanes):
             cursor[_PLACE], cursor[_END], cursor[_PIECE], cursor[_GROUP] = place, end, piece, group
             return False
-        used = touched = queued = 0
+        used = touched = queued = fars = 0
         simd.store(walk.sizes, 0, simd.splat(0, 32, LANES))
         while used < LANES:
             if place >= end:
@@ -109,11 +112,12 @@ def draw_sets(
                     counts[root, SETS] += alone
                 if grown:
                     given = root, stream, first, step, count, grown
-                    touched, queued = _seat(graph, walk, used, touched, queued, *given)
+                    touched, queued, fars = _seat(graph, walk, used, touched, queued, fars, *given)
                     used += simd.bit_count(grown)
             group += deal.pieces
             if first + LANES * deal.pieces >= high:
                 place, group = place + 1, piece
+        queued = join_fars(walk, fars, queued, True)
         going = ~uint64(0) >> uint64(LANES - used) if used else uint64(0)
         while queued:
             touched, met = next_level(flags, walk, touched, queued)
@@ -139,13 +143,14 @@ def _seat(
     used: int,
     touched: int,
     queued: int,
+    fars: int,
     root: int,
     stream: int,
     first: int,
     step: FirstStep,
     count: int,
     grown: simd.Mask,
-) -> tuple[int, int]:
+) -> tuple[int, int, int]:
     """Give the grown sets of a group the next free lanes, and add their roots and first steps."""
     lane, left = uint64(used), grown
     while left:
@@ -159,14 +164,14 @@ def _seat(
     touched += seen == 0
     for at in range(uint64(count)):
         source, left = step.sources[at], step.lanes[at]
-        simd.prefetch(graph.records, mark_of(source, 0))
-        simd.prefetch(walk.marks, mark_of(source, 0))
         while left:
             lane = uint64(used + simd.bit_count(grown & (~left & left - uint64(1))))
             left &= left - uint64(1)
-            queued, _ = join(walk, queued, source, uint64(1) << lane)
-            walk.sizes[lane] += 1
-    return touched, queued
+            add_far(graph, walk, fars, source, lane)
+            fars += 1
+        if fars >= STAGE:
+            queued, fars = join_fars(walk, fars, queued, True), 0
+    return touched, queued, fars
 
 
 @inlined
@@ -184,7 +189,7 @@ def _log(
     walk: Walk, touched: int, whole: simd.Mask, flags: np.ndarray, log: Log, counts: np.ndarray
 ) -> int:
     """Move the marks of the sets that were not stopped into the log; return their members."""
-    start = end = log.ends[log.blocks[0]]
+    start = end = int64(log.ends[log.blocks[0]])
     members = 0
     for at in range(uint64(touched)):
         vertex = walk.touched[at]
@@ -205,3 +210,24 @@ def _log(
     log.blocks[0] += end > start
     log.ends[log.blocks[0]] = end
     return members
+
+
+@kernel
+def drop_stopped(flags: np.ndarray, log: Log, counts: np.ndarray) -> None:
+    """Take the sets that hold a stop out of a log, and out of the counts."""
+    start = end = blocks = 0
+    for block in range(log.blocks[0]):
+        first, before, met = start, end, uint64(0)
+        start = int64(log.ends[block + 1])
+        for at in range(uint64(first), uint64(start)):
+            met |= log.lanes[at] if flags[log.vertices[at]] & STOP else uint64(0)
+        for at in range(uint64(first), uint64(start)):
+            vertex, lanes = log.vertices[at], log.lanes[at]
+            log.vertices[uint64(end)], log.lanes[uint64(end)] = vertex, lanes & ~met
+            end += lanes & ~met != 0
+            if met:
+                counts[vertex, SETS] -= simd.bit_count(lanes & met)
+                counts[vertex, ENTRIES] -= lanes & ~met == 0
+        blocks += end > before
+        log.ends[blocks] = end
+    log.blocks[0] = blocks

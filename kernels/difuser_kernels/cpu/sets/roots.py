@@ -89,11 +89,7 @@ def take_first_step(
     graph: Incoming, dealt: bool, root: int, stream: int, first: int, size: int, step: FirstStep
 ) -> tuple[int, simd.Mask]:
     """Fill `step` for a group. Return its length, and the sets that have more than their root."""
-    bits = (
-        0
-        if size == 1
-        else 64 - int64(simd.element(simd.leading_zeros(simd.splat(size - 1, 64, 1)), 0))
-    )
+    bits = simd.bit_length(size - 1)
     if dealt:
         count = _deal(graph, root, stream, first, size, bits, step)
     else:

@@ -4,18 +4,20 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from difuser_kernels.cpu import pages
 from difuser_kernels.cpu.crew import Crew
 from difuser_kernels.cpu.frontier import frozen
 from difuser_kernels.cpu.sets import walking
 from difuser_kernels.cpu.sets.covering import (
     Index,
+    add_counts,
     add_gains,
     fill_index,
     lower_prices,
     run_greedy,
     sum_prices,
 )
-from difuser_kernels.cpu.sets.drawing import ENTRIES, SETS, Log, draw_sets
+from difuser_kernels.cpu.sets.drawing import ENTRIES, Log, draw_sets, drop_stopped
 from difuser_kernels.cpu.sets.roots import Deal, FirstStep
 from difuser_kernels.cpu.sets.skipping import Incoming
 from difuser_kernels.cpu.sets.walking import ELIGIBLE, STOP, Walk
@@ -49,9 +51,13 @@ class CpuSetShard(SetShard):
         super().__init__(graph, population, share, shares)
         self._crew, self._incoming = crew, Incoming.of(graph)
         self._roots = frozen(population.roots, np.uint32), frozen(population.worths, np.float64)
-        self._flags = population.eligible.astype(np.uint8) * np.uint8(ELIGIBLE)
+        self._flags = pages.zeros(graph.vertices, np.uint8)
+        np.multiply(population.eligible, np.uint8(ELIGIBLE), out=self._flags)
+        self._stops: tuple[int, ...] = ()
         self._widest = max(int(graph.records.view(np.uint32)[:, 2].max()), LANES)
-        self._row_of = np.empty(graph.vertices, dtype=np.uint32)
+        self._row_of = pages.zeros(graph.vertices, np.uint32)
+        self._totals, self._totals_hold = pages.zeros(graph.vertices, np.int64), False
+        self._room = np.empty(0, np.uint32), np.empty(0, np.uint64)
         self._drawers: dict[int, _Drawer] = {}
         self._marks_are_clean = True
 
@@ -69,11 +75,10 @@ class CpuSetShard(SetShard):
             drawer.counts.fill(0)
             del drawer.logs[1:]
             drawer.logs[0].blocks[0] = 0
-        self._totals: np.ndarray | None = None
+        self._totals_hold = False
 
     def _draw(self, batch: Batch) -> np.ndarray:
-        deal, flags = self._deal(batch), self._flags.copy()
-        flags[list(batch.stops)] |= STOP
+        deal, flags = self._deal(batch), self._flagged(batch.stops)
         figures = np.zeros((self._crew.threads, FIGURES + 16), dtype=np.int64)
 
         def work(thread: int, shared: np.ndarray) -> None:
@@ -87,8 +92,25 @@ class CpuSetShard(SetShard):
         self._marks_are_clean = False
         sets = (batch.high - batch.low) * (self._roots[1].sum() or self.graph.vertices)
         self._crew.run(work, self._crew.threads, int(sets * self.graph.vertices))
-        self._marks_are_clean, self._totals = True, None
+        self._marks_are_clean, self._totals_hold = True, False
         return figures.sum(axis=0)[:FIGURES]
+
+    def _drop(self, stops: tuple[int, ...]) -> None:
+        flags = self._flagged(stops)
+
+        def work(thread: int, drawer: _Drawer, shared: np.ndarray) -> None:
+            for log in drawer.logs:
+                drop_stopped(flags, log, drawer.counts)
+
+        self._crew.each(work, list(self._drawers.values()), 0)
+        self._totals_hold = False
+
+    def _flagged(self, stops: tuple[int, ...]) -> np.ndarray:
+        if stops != self._stops:
+            self._flags[list(self._stops)] &= ELIGIBLE
+            self._flags[list(stops)] |= STOP
+            self._stops = stops
+        return self._flags
 
     def _deal(self, batch: Batch) -> Deal:
         roots, worths = self._roots
@@ -113,17 +135,16 @@ class CpuSetShard(SetShard):
         if thread not in self._drawers:
             vertices = self.graph.vertices
             step = FirstStep(np.empty(self._widest, np.uint32), np.empty(self._widest, np.uint64))
-            counts = np.zeros((vertices, 2), dtype=np.uint32)
+            counts = pages.zeros(2 * vertices, np.uint32).reshape(-1, 2)
             log = Log.of(_FIRST_ENTRIES + vertices)
             self._drawers[thread] = _Drawer(Walk.of(vertices, self._widest), step, counts, [log])
         return self._drawers[thread]
 
     def _counts(self) -> np.ndarray:
-        if self._totals is None:
-            first, *others = (drawer.counts[:, SETS] for drawer in self._drawers.values())
-            self._totals = first.astype(np.int64)
-            for other in others:
-                self._totals += other
+        if not self._totals_hold:
+            for at, drawer in enumerate(self._drawers.values()):
+                add_counts(drawer.counts, self._totals, at > 0)
+            self._totals_hold = True
         return self._totals
 
     def _index(self, listed: np.ndarray) -> None:
@@ -131,7 +152,12 @@ class CpuSetShard(SetShard):
         entries = np.stack([drawer.counts[listed, ENTRIES] for drawer in drawers], axis=1)
         ends = entries.cumsum(dtype=np.int64).reshape(entries.shape)
         cursors, starts = (ends - entries).T.copy(), np.append(0, ends[:, -1])
-        columns = np.empty(starts[-1], np.uint32), np.empty(starts[-1], np.uint64)
+        if len(self._room[0]) < starts[-1]:  # The next index is likely to be twice as large.
+            self._room = (
+                pages.zeros(2 * starts[-1], np.uint32),
+                pages.zeros(2 * starts[-1], np.uint64),
+            )
+        columns = (column[: starts[-1]] for column in self._room)
         self._lists = index = Index(starts, *columns, self._counts()[listed])
         bits = np.zeros(self.graph.vertices, dtype=bool)
         bits[listed], self._row_of[listed] = True, np.arange(len(listed))
@@ -142,7 +168,7 @@ class CpuSetShard(SetShard):
             jobs.append([])
             for log in drawer.logs:
                 jobs[-1].append((log, blocks))
-                blocks, size = blocks + int(log.blocks[0]), size + log.ends[log.blocks[0]]
+                blocks, size = blocks + int(log.blocks[0]), size + int(log.ends[log.blocks[0]])
 
         def fill(thread: int, at: int, shared: np.ndarray) -> None:
             for log, first in jobs[at]:
@@ -177,7 +203,9 @@ class CpuSetShard(SetShard):
         self._gains(covered, goal.first, commits=True)
         heap, picks = np.delete(np.arange(rows), goal.first), np.empty((2, rows), dtype=np.int64)
         costs = frozen(goal.costs, np.float64)
-        count = run_greedy(self._lists, covered, costs, goal.budget, np.empty(rows), heap, picks)
+        count = run_greedy(
+            self._lists, covered, costs, goal.budget, goal.least, np.empty(rows), heap, picks
+        )
         return picks[:, :count].copy()
 
     def _reset_prices(self) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from difuser_kernels.cpu import simd
+from difuser_kernels.cpu import pages, simd
 from difuser_kernels.cpu.compiling import inlined, int64, uint64
 from difuser_kernels.cpu.sampling import CHUNK, chunk_mask, mix
 from difuser_kernels.cpu.sets.skipping import (
@@ -31,7 +31,7 @@ STOP, ELIGIBLE = 1, 2
 
 BYTES_PER_VERTEX = 16 + 4 + 4 + 4 + 8
 
-_STAGE = 128
+STAGE = 128
 # A find is place << 22 | a mask of the live edges from that place on << 6 | lane.
 _PLACE_BITS, _ONE_EDGE = 22, 64
 # A skipper is one vertex in one set. Its END is shifted left by 6, above its lane.
@@ -54,18 +54,18 @@ class Walk(NamedTuple):
 
     @classmethod
     def of(cls, vertices: int, widest: int) -> "Walk":
-        finds = 3 * _STAGE + LANES * (2 + widest // CHUNK)
+        finds = 3 * STAGE + LANES * (2 + widest // CHUNK)
         return cls(
-            np.zeros(2 * vertices, dtype=np.uint64),
+            pages.zeros(2 * vertices, np.uint64),
             np.empty(vertices + 1, dtype=np.uint32),
             np.empty(vertices + 1, dtype=np.uint32),
             np.empty(vertices, dtype=np.uint32),
             np.empty(vertices, dtype=np.uint64),
             np.zeros(LANES, dtype=np.uint64),
             np.zeros(LANES, dtype=np.uint32),
-            np.zeros(4 * (_STAGE + LANES), dtype=np.uint64),
+            np.zeros(4 * (STAGE + LANES), dtype=np.uint64),
             np.empty(finds, dtype=np.uint64),
-            np.empty(finds + _STAGE, dtype=np.uint64),
+            np.empty(finds + STAGE, dtype=np.uint64),
         )
 
 
@@ -76,12 +76,25 @@ def mark_of(vertex: int, word: int) -> int:
 
 
 @inlined
-def join(walk: Walk, queued: int, vertex: int, lanes: simd.Mask) -> tuple[int, simd.Mask]:
-    """Add a vertex to some sets. Return the queue's length, and the sets that lacked it."""
-    news = walk.marks[mark_of(vertex, NEW)]
-    lanes &= ~walk.marks[mark_of(vertex, SEEN)]
-    walk.marks[mark_of(vertex, NEW)], walk.queue[uint64(queued)] = news | lanes, vertex
-    return queued + int64((lanes != 0) & (news == 0)), lanes & ~news
+def add_far(graph: Incoming, walk: Walk, at: int, vertex: int, lane: int) -> None:
+    """List a vertex that joins a set, and start loading what that will need."""
+    walk.fars[uint64(at)] = uint64(vertex) << uint64(6) | lane
+    simd.prefetch(walk.marks, mark_of(vertex, 0))
+    simd.prefetch(graph.records, mark_of(vertex, 0))
+
+
+@inlined
+def join_fars(walk: Walk, fars: int, queued: int, keeps_sizes: bool) -> int:
+    """Add the listed vertices to their sets, and return the length of the queue."""
+    for at in range(uint64(fars)):
+        vertex, lane = walk.fars[at] >> uint64(6), walk.fars[at] & uint64(63)
+        news = walk.marks[mark_of(vertex, NEW)]
+        joins = uint64(1) << lane & ~walk.marks[mark_of(vertex, SEEN)]
+        walk.marks[mark_of(vertex, NEW)], walk.queue[uint64(queued)] = news | joins, vertex
+        queued += (joins != 0) & (news == 0)
+        if keeps_sizes:
+            walk.sizes[lane] += joins & ~news != 0
+    return queued
 
 
 @inlined
@@ -94,8 +107,7 @@ def next_level(flags: np.ndarray, walk: Walk, touched: int, queued: int) -> tupl
         lanes = walk.level_lanes[at] = walk.marks[mark_of(vertex, NEW)]
         walk.marks[mark_of(vertex, SEEN)], walk.marks[mark_of(vertex, NEW)] = seen | lanes, 0
         touched += seen == 0
-        if flags[vertex] & STOP:
-            stopped |= lanes
+        stopped |= lanes if flags[vertex] & STOP else uint64(0)
     return touched, stopped
 
 
@@ -110,7 +122,7 @@ def expand(
     at = skippers = finds = queued = visits = 0
     wanted = going
     while at < length or skippers:
-        while at < length and max(finds, skippers) < _STAGE:
+        while at < length and max(finds, skippers) < STAGE:
             vertex, lanes = uint64(walk.level[uint64(at)]), walk.level_lanes[uint64(at)] & going
             simd.prefetch(graph.records, mark_of(walk.level[uint64(min(at + 8, length - 1))], 0))
             at, visits, lanes = at + 1, visits + simd.bit_count(lanes), lanes & wanted
@@ -121,7 +133,7 @@ def expand(
                 finds = _toss(graph, walk, finds, vertex, lanes)
             else:
                 skippers = _stage(graph, walk, skippers, vertex, lanes)
-        while skippers and finds < 2 * _STAGE:
+        while skippers and finds < 2 * STAGE:
             skippers, finds = _skip(graph, walk, skippers, finds, wanted)
         queued, finds = _cross(graph, walk, finds, queued, most_members > 0), 0
         if most_members:
@@ -141,6 +153,7 @@ def _toss(graph: Incoming, walk: Walk, finds: int, vertex: int, lanes: simd.Mask
     start, word = record_of(graph, vertex)
     degree, state = int64(word & uint64(WORD)), state_at(0, vertex << uint64(32))
     thresholds = simd.splat(word >> uint64(32), 32, CHUNK)
+    simd.prefetch(graph.sources, start)
     while lanes:
         lane = uint64(simd.lowest_bit(lanes))
         lanes &= lanes - uint64(1)
@@ -224,19 +237,12 @@ def _cross(graph: Incoming, walk: Walk, finds: int, queued: int, keeps_sizes: bo
         for row in range(uint64(finds)):
             find = walk.finds[row]
             source = uint64(graph.sources[_first_edge(find)])
-            simd.prefetch(walk.marks, mark_of(source, 0))
-            simd.prefetch(graph.records, mark_of(source, 0))
-            walk.fars[uint64(fars)] = source << uint64(6) | find & uint64(63)
+            add_far(graph, walk, fars, source, find & uint64(63))
             find = walk.finds[uint64(left)] = find & (find - uint64(_ONE_EDGE))
             fars, left = fars + 1, left + int64(find & uint64((1 << _PLACE_BITS) - _ONE_EDGE) != 0)
         finds = left
-        if fars >= _STAGE or not finds:
-            for far in walk.fars[:fars]:
-                lane = far & uint64(63)
-                queued, joined = join(walk, queued, far >> uint64(6), uint64(1) << lane)
-                if keeps_sizes:
-                    walk.sizes[lane] += joined != 0
-            fars = 0
+        if fars >= STAGE or not finds:
+            queued, fars = join_fars(walk, fars, queued, keeps_sizes), 0
     return queued
 
 

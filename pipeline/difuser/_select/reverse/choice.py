@@ -16,6 +16,7 @@ from difuser_kernels.sets.covering import Goal, cover
 
 # Floats add money inexactly. The greedy loop has the last word on what is affordable.
 _ROUNDING = 1e-12
+_FIRST_LIST = 16  # candidates for each pick
 
 
 @dataclass(frozen=True)
@@ -32,17 +33,17 @@ class Choice:
         return int(self.gains.sum())
 
     @property
+    def regret(self) -> int:
+        """The sets that the earlier picks miss."""
+        return self.covered - int(self.earlier_gains.sum())
+
+    @property
     def cut(self) -> float:
         """The priority at which the picks or the money ran out."""
         return float(self.priorities[-1]) if len(self.picks) else 0.0
 
-    @property
-    def lower_cut(self) -> float:
-        """The same, less the luck that may have lifted it: two standard errors, or at most half."""
-        return self.cut * max(1 - 2 / self.gains[-1] ** 0.5, 0.5) if len(self.picks) else 0.0
 
-
-def choose(sets: Sets, standing: Standing, least: float, earlier: np.ndarray) -> Choice:
+def choose(sets: Sets, standing: Standing, least: float | None, earlier: np.ndarray) -> Choice:
     """Pick until the standing's picks or money are used up, or nothing adds a set.
 
     `least` is a guess at a priority just under the last pick's. It changes only the work.
@@ -50,12 +51,17 @@ def choose(sets: Sets, standing: Standing, least: float, earlier: np.ndarray) ->
     campaign, per_cost = sets.campaign, standing.budget_left is not None
     left = standing.allowance * (1 + _ROUNDING) if per_cost else float(standing.picks_left or 0)
     picks, gains, priorities = standing.seeds[:0], np.empty(0, np.int64), np.empty(0)
+    if least is None:
+        most = min(
+            left / max(campaign.least_cost, LEAST_COST) if per_cost else left, campaign.vertices
+        )
+        least = 0.99 * float(sets.total("bar", _FIRST_LIST * (int(most) + 1), per_cost))
     earlier_gains = None
     while True:
         seeds = np.concatenate([standing.seeds, picks])
         listed = sets.leaders(least, per_cost, left if per_cost else np.inf, seeds, earlier)
         costs = campaign.cost_of(listed).clip(min=LEAST_COST) if per_cost else np.ones(len(listed))
-        goal = Goal(np.searchsorted(listed, seeds), costs, left)
+        goal = Goal(np.searchsorted(listed, seeds), costs, left, least / 2)
         if earlier_gains is None:
             earlier_rows = np.searchsorted(listed, earlier)
             earlier_gains = sets.total("probe", listed, goal.first, earlier_rows, True)[1]
@@ -69,8 +75,26 @@ def choose(sets: Sets, standing: Standing, least: float, earlier: np.ndarray) ->
         if not least or left < (campaign.least_cost if per_cost else 1):
             return Choice(picks, gains, priorities, earlier_gains)
         # What the short list gave in the end is about the least that a longer one will.
-        least = min(least / 2, 0.99 * added[-1] / costs[rows[-1]]) if not sure.all() else least / 8
+        is_full = not sure.all() and costs[rows[~sure]].sum() > left - 1
+        least = 0.99 * added[-1] / costs[rows[-1]] if is_full else least / 4
         least *= least * (left if per_cost else 1) >= 1
+
+
+def lower_cut(sets: Sets, choice: Choice) -> float:
+    """The last priority, less the luck that may have lifted it. A root's own sets are no luck."""
+    if not len(choice.picks):
+        return 0.0
+    gain, own = choice.gains[-1], int(sets.rate) * (sets.campaign.values is None)
+    return choice.cut * max(0.99 - 1.5 * max(gain - own, 1) ** 0.5 / gain, 0.5)
+
+
+def has_better(sets: Sets, standing: Standing, least: float) -> bool:
+    """Whether a vertex would add more than `least` sets to the seeds, or that for its cost."""
+    listed = sets.leaders(least, standing.budget_left is not None, np.inf, standing.seeds)
+    seeds = np.searchsorted(listed, standing.seeds)
+    others = np.delete(np.arange(len(listed)), seeds)
+    costs = 1.0 if standing.budget_left is None else sets.campaign.cost_of(listed[others])
+    return bool((sets.total("probe", listed, seeds, others, False)[0] > least * costs).any())
 
 
 def best_single(sets: Sets, standing: Standing, least: float) -> tuple[np.ndarray, int]:

@@ -5,33 +5,82 @@ thousands of vertices would start it. If some seeds are in nearly every large se
 taken as covered as soon as it is large.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass
+from operator import methodcaller
 
 import numpy as np
 
+from difuser._select.greedy import Standing
+from difuser._select.reverse.choice import has_better
 from difuser._select.reverse.sets import FIRST_SETS, GROWTH, Sets
 
+_FAR_LARGER = 32  # A giant against every other cascade.
+_LEAST_LIMIT = 8  # A smaller giant costs no more than the trial does.
+_MOST_HUBS = 4
 
-def size_limit(trial: Sets, tolerance: float, droppable: float) -> int | None:
-    """A size beyond which the trial's stops are in all sets, if they start a giant.
 
-    A giant is a cascade beside which the other sets are negligible: they have under `tolerance`
-    times its members. For each set that the stops are in, `droppable` large ones may escape them.
+@dataclass(frozen=True)
+class Giant:
+    """Seeds that start a giant, and the size from which a set is taken to hold them."""
+
+    standing: Standing
+    limit: int
+    spread: float = 0.0  # that hubs among the seeds add
+    price: float = 0.0  # of those hubs, in picks or in money
+
+    def wastes_little(self, sets: Sets, end: Standing, tolerance: float) -> bool:
+        """Whether the hubs were worth their price, given the picks that came after them.
+
+        Those may start the giant too. The hubs then waste up to what their price would have bought,
+        and half of that on average.
+        """
+        allowed = 2 * tolerance * self.spread * sets.rate
+        return not self.price or not has_better(sets, end, allowed / self.price)
+
+
+def find_giant(blank: Sets, start: Standing, tolerance: float) -> Giant | None:
+    """Try the existing seeds, and then add hubs for as long as a few picks hardly matter."""
+    if len(start.seeds):
+        # No large set may escape: new seeds are judged by what they add, which may be little.
+        limit, _ = _trial(blank, start, tolerance, droppable=0)
+        if limit:
+            return Giant(start, 2 * limit)
+    standing, campaign = start, blank.campaign
+    for hubs in range(1, min(start.picks_left or _MOST_HUBS, _MOST_HUBS) + 1):
+        hub, *_ = blank.shards.each(methodcaller("hub", standing.seeds, standing.allowance))
+        if hub < 0:
+            break
+        standing = standing.after([hub], campaign)
+        limit, share = _trial(blank, standing, tolerance, droppable=tolerance)
+        if limit:
+            costs = campaign.cost_of(standing.seeds[len(start.seeds) :])
+            price = hubs if start.budget_left is None else float(costs.sum())
+            return Giant(standing, limit, share * campaign.total_value, price)
+        if tolerance * share * campaign.vertices < _LEAST_LIMIT * (hubs + 1):
+            break
+    return None
+
+
+def _trial(
+    blank: Sets, standing: Standing, tolerance: float, droppable: float
+) -> tuple[int | None, float]:
+    """A size beyond which sets hold a seed, if that is a giant's; and the share that hold one.
+
+    For each set that holds a seed, `droppable` large ones may escape.
     """
-    trial.kind = replace(trial.kind, kept=False)
-    needed = 1 / tolerance  # sets with a stop, or so small a share of escapes would not show
+    trial = blank.like(stops=tuple(standing.seeds.tolist()), kept=False)
+    needed = 1 / tolerance  # sets with a seed, or so small a share of escapes would not show
     trial.grow(trial.rate_for(FIRST_SETS))
     while True:
         tally = trial.tally
         escapes = np.append(tally.sizes[::-1].cumsum()[-2::-1], 0)  # [i]: of over 2**i members
         limit = 1 << int(np.argmax(escapes <= droppable * max(tally.stopped, needed)))
-        # Until enough sets have met a stop, the giant may be a little larger than it looks.
-        share = (tally.stopped + 2 * (tally.stopped < needed)) / max(tally.sets, 1)
-        if max(limit, 2) > tolerance * share * trial.campaign.vertices:
-            return None
-        if tally.stopped >= needed:
-            return limit
-        rate = min(GROWTH * trial.rate, trial.rate_for(needed / min(share, 1)))
-        if trial.cap_at(rate := max(rate, 2 * trial.rate)):
-            return None
+        # Until enough sets hold a seed, the giant may be a little larger than it looks.
+        largest = (tally.stopped + 2 * (tally.stopped < needed)) / max(tally.sets, 1)
+        is_giant = max(limit, _LEAST_LIMIT) * _FAR_LARGER <= largest * trial.campaign.vertices
+        if is_giant and tally.stopped >= needed:
+            return limit, largest
+        rate = trial.rate * min(1.05 * needed / max(tally.stopped, 1), GROWTH**2)
+        if not is_giant or trial.cap_at(rate):
+            return None, max(tally.stopped - 2, 0) / max(tally.sets, 1)
         trial.grow(rate)

@@ -8,15 +8,15 @@ lose in truth.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from operator import methodcaller
+from statistics import fmean
 
 import numpy as np
 
 from difuser._campaign.campaign import Campaign
 from difuser._engine.protocol import SetShards
 from difuser._select.greedy import Standing
-from difuser._select.reverse.choice import Choice, best_single, choose
-from difuser._select.reverse.giant import size_limit
+from difuser._select.reverse.choice import Choice, best_single, choose, lower_cut
+from difuser._select.reverse.giant import find_giant
 from difuser._select.reverse.sets import GROWTH, Sets
 from difuser_kernels.sets.batch import Batch
 
@@ -33,6 +33,7 @@ class Forecast:
 
     work: float  # the least that meeting the tolerance will take, in visits
     reach: float  # the share of the graph's value that the first pick reaches
+    picks: int
 
 
 class Declined(Exception):
@@ -60,10 +61,7 @@ class Reverse:
     def best(self, standing: Standing) -> Sequence[int]:
         if self._planned:
             return []
-        self._planned, end = (
-            True,
-            self._past_giant(standing) or self._search(standing, self._new(standing)),
-        )
+        self._planned, end = True, self._plan(standing)
         picks = end.seeds[len(standing.seeds) :]
         # Where nothing adds a set, any vertices will do. Money is not spent on more than one.
         if missing := end.picks_left or not len(picks):
@@ -72,47 +70,33 @@ class Reverse:
             picks = np.concatenate([picks, np.flatnonzero(idle)[:missing]])
         return picks.tolist()
 
-    def _new(self, standing: Standing, key: int = 0) -> Sets:
-        kind = Batch(self._key ^ key, 0.0, 0.0, tuple(standing.seeds.tolist()))
-        return Sets(self._shards, self._campaign, kind)
+    def _plan(self, start: Standing) -> Standing:
+        blank = Sets(self._shards, self._campaign, Batch(self._key, 0.0, 0.0))
+        if giant := find_giant(blank.like(key=self._key ^ 1), start, self._tolerance):
+            sets = blank.like(most_members=giant.limit)
+            end = self._search(giant.standing, sets, giant.spread)
+            if giant.wastes_little(sets, end, self._tolerance):
+                return end
+        return self._search(start, blank.like(), 0.0)
 
-    def _past_giant(self, start: Standing) -> Standing | None:
-        """Search with large sets cut short, if the existing seeds or the hub start a giant."""
-        tolerance = self._tolerance
-        if len(start.seeds) and (limit := size_limit(self._new(start, 1), tolerance, 0.0)):
-            return self._search(start, self._limited(start, 2 * limit))
-        hub, *_ = self._shards.each(methodcaller("hub", start.allowance))
-        after = start.after([hub], self._campaign)
-        trial = self._new(after, 1)
-        if not (limit := size_limit(trial, tolerance, tolerance)):
-            return None
-        sets, giant = self._limited(after, limit), trial.tally.stopped / trial.rate
-        end = self._search(after, sets, giant)
-        # Other picks may start the giant too. The hub then wastes what its price would have bought.
-        refund = replace(
-            end, picks_left=start.picks_left and 1, budget_left=after.spent_since(start)
-        )
-        waste = choose(sets, refund, tolerance * giant * sets.rate / 4, end.seeds[:0]).covered
-        return end if waste <= tolerance * giant * sets.rate else None
-
-    def _limited(self, standing: Standing, limit: int) -> Sets:
-        sets = self._new(standing)
-        sets.kind = replace(sets.kind, most_members=limit)
-        return sets
-
-    def _search(self, standing: Standing, sets: Sets, settled: float = 0.0) -> Standing:
+    def _search(self, standing: Standing, sets: Sets, settled: float) -> Standing:
         """`settled` is the spread of the picks in `standing`, which grow as the search goes on."""
-        earlier, least, has_doubled = standing.seeds[:0], 0.0, False
+        earlier, least, has_doubled = standing.seeds[:0], None, False
+        regrets: list[int] = []
+        sets.stop_at(standing.seeds)
         sets.start()
+        self.cap = None
         while True:
             choice = choose(sets, standing, least, earlier)
-            lower, may_settle = choice.lower_cut, has_doubled
+            lower, may_settle = lower_cut(sets, choice), has_doubled
             if standing.budget_left is not None and not settled:
                 choice, is_close = _against_single(sets, standing, choice)
                 may_settle &= not is_close
             spread = settled * sets.rate + choice.covered
             allowed, chance = self._tolerance * spread, _chance_loss(sets, choice.covered)
-            regret = choice.covered - choice.earlier_gains.sum() if has_doubled else math.inf
+            regrets = [*regrets[-1:], choice.regret] if has_doubled else []
+            # In sets, regret hardly changes with the rate, so the one before guards against luck.
+            regret = max(regrets[-1], fmean(regrets)) if regrets else math.inf
             self.sets, self.rounds = sets.tally.sets, len(sets.batches)
             if max(regret, chance) <= allowed or _is_barren(sets, spread, self._tolerance):
                 return standing.after(choice.picks, self._campaign)
@@ -128,7 +112,7 @@ class Reverse:
                 choice.picks[count:],
             )
             settled += choice.gains[:count].sum() / sets.rate
-            sets.kind = replace(sets.kind, stops=tuple(standing.seeds.tolist()))
+            sets.stop_at(standing.seeds)
 
             # Only a doubling can end the search, so it leaps while the end is clearly far.
             far = max(needed, regret / allowed / 2 if has_doubled and spread else 0)
@@ -146,7 +130,9 @@ class Reverse:
         if len(choice.picks) > 1 and 0 < allowed < _SETTLING_SHARE:
             needed = _SETTLING_SHARE / allowed  # From there on, sets may stop at the first pick.
         reach = choice.gains[:1].sum() / max(sets.tally.sets, 1)
-        return Forecast(sets.work(sets.expected(sets.rate * max(needed, 2))), reach)
+        return Forecast(
+            sets.work(sets.expected(sets.rate * max(needed, 2))), reach, len(choice.picks)
+        )
 
 
 def _against_single(sets: Sets, standing: Standing, choice: Choice) -> tuple[Choice, bool]:

@@ -39,6 +39,14 @@ class Sets:
     def tally(self) -> Tally:
         return Tally.of(self._figures)
 
+    def like(self, **changes: Any) -> "Sets":
+        """An empty collection on the same shards, of a kind with these changes."""
+        return Sets(self.shards, self.campaign, replace(self.kind, **changes))
+
+    def stop_at(self, seeds: np.ndarray) -> None:
+        """From the next batch on, keep no set that holds one of these."""
+        self.kind = replace(self.kind, stops=tuple(seeds.tolist()))
+
     def rate_for(self, sets: float) -> float:
         """A rate that gives at least this many sets. A power of two deals the roots most evenly."""
         return float(2.0 ** np.ceil(np.log2(sets / self.campaign.total_value)))
@@ -97,4 +105,5 @@ class Sets:
         """A list with all affordable vertices that are in more than `least` sets, or that for their
         cost. What else it holds depends on the shards, so nothing may rest on that."""
         named = self.each("leaders", least, per_cost, allowance)
-        return np.unique(np.concatenate([*named, *also])).astype(np.int32)
+        listed = np.sort(np.concatenate([*named, *also]).astype(np.int32), kind="stable")
+        return listed[np.diff(listed, prepend=-1) > 0]

@@ -47,8 +47,7 @@ class Search:
     def widen(self, samples: int) -> None:
         """Start again on more samples. Three standard errors turn a score into a bound."""
         self.pool.start_again(1 + 3 / self.samples**0.5)
-        self._work_each *= samples / self.samples
-        self.samples = samples
+        self.samples, self._work_each = samples, blocks_for(samples) * self._size / 2
 
     def start(self, standing: Standing, listed: Shortlist | None = None) -> None:
         """List the first candidates, unless another search has done so."""
@@ -76,10 +75,10 @@ class Search:
         """The row of the best candidate, if any is affordable. Batches double until it is known."""
         pool, now = self.pool, len(standing.seeds)
         effort = EFFORT * blocks_for(self.samples) * self._size / self.picks + ROUND_WORK
-        batch, least_known = float(ROUND_WORK), SKETCHED
+        batch, rescored, least_known = float(ROUND_WORK), _RESCORED_AT_ONCE, SKETCHED
         while True:
             walks = max(int(min(batch, effort) / self._work_each), 1)
-            rows = pool.leading(walks + _RESCORED_AT_ONCE, standing.allowance, least_known)
+            rows = pool.leading(walks + rescored, standing.allowance, least_known)
             exact = (pool.known[rows] == SCORED) & (pool.when[rows] == now)
             if not len(rows) or exact[0]:
                 return rows[:1]
@@ -87,6 +86,7 @@ class Search:
             new = pool.known[rows] < SCORED
             rows = rows[~exact & (~new | (new[0] & (new.cumsum() <= walks)))]
             work = self._score(standing, rows)
+            rescored *= 1 if work else 4
             effort, batch = effort - work, batch + work
             if effort <= 0 and not self._stale_work:
                 least_known = SCORED

@@ -1,0 +1,27 @@
+"""Arrays on huge pages, where the system has them.
+
+Random reads in a large array then seldom miss the address cache, and filling one takes few page
+faults. NumPy asks for huge pages only from 4 MiB on, and does not align its arrays to them.
+"""
+
+import mmap
+from contextlib import suppress
+
+import numpy as np
+
+_HUGE_PAGE = 1 << 21
+
+
+def zeros(count: int, dtype: type) -> np.ndarray:
+    """A flat array of zeros. Pages that are never touched cost nothing."""
+    size = int(count) * np.dtype(dtype).itemsize
+    if size < _HUGE_PAGE // 8 or not hasattr(mmap, "MADV_HUGEPAGE"):
+        return np.zeros(count, dtype)
+    try:
+        pages = mmap.mmap(-1, size + 2 * _HUGE_PAGE, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
+    except OSError as error:
+        raise MemoryError(f"Could not allocate {size / 2**20:,.0f} MiB.") from error
+    with suppress(OSError):
+        pages.madvise(mmap.MADV_HUGEPAGE)
+    block = np.frombuffer(pages, dtype=np.uint8)
+    return block[-block.ctypes.data % _HUGE_PAGE :][:size].view(dtype)
