@@ -35,6 +35,7 @@ PREPARED_VERSION = 1
 
 _ROW_BYTES = 16
 _FILES_GLIMPSED = 20
+_GLIMPSE_BYTES = 1 << 16  # Without a buffer, Arrow fetches a whole row group.
 
 
 @dataclass(frozen=True)
@@ -79,11 +80,11 @@ class ParquetPiece:
 
 
 @contextmanager
-def open_parquet(file: File) -> Iterator[pq.ParquetFile]:
+def open_parquet(file: File, buffer_bytes: int = 0) -> Iterator[pq.ParquetFile]:
     """Open a file, and explain whatever goes wrong while it is read."""
     try:
         source = file.path if file.is_plain() else pa.BufferReader(file.read_all())
-        with pq.ParquetFile(source, pre_buffer=False) as parquet:
+        with pq.ParquetFile(source, pre_buffer=False, buffer_size=buffer_bytes) as parquet:
             yield parquet
     except (pa.ArrowException, OSError) as error:
         if isinstance(error, MemoryError):
@@ -118,7 +119,7 @@ def _glimpse(files: Sequence[File], names: Sequence[str]) -> Glimpse:
     rows: list[Sequence[str]] = []
     stored = 0
     for file in some:
-        with open_parquet(file) as parquet:
+        with open_parquet(file, _GLIMPSE_BYTES) as parquet:
             schema = parquet.schema_arrow
             top = next(parquet.iter_batches(GLIMPSE_ROWS // len(some)), schema.empty_table())
             top = with_implied(top, restore(schema, partition_keys(file.path))[0], 0)

@@ -31,12 +31,12 @@ class Block:
         self._line_place = line_place
         self._padding = b" " if layout.delimiter == "\t" else b" \t"
         self._comments = self._blank_out_comments()
-        if layout.dictionaries:
-            self.data = as_cells(self.data, layout.delimiter, columns)
 
     def rows(self) -> Rows:
         """Parse the block on the host."""
         layout = self.layout
+        if layout.dictionaries:
+            self.data = as_cells(self.data, layout.delimiter, self.columns)
         if layout.delimiter == BLANKS and b"\t" in self.data and b'"' not in self.data:
             self.data = self.data.replace(b"\t", b" ")
         quoted = b'"' in self.data

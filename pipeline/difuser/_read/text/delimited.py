@@ -28,7 +28,7 @@ class TextPiece:
     span: tuple[int, int] | None = None
 
     def read(self, device: bool) -> Iterator[Rows]:
-        if device and has_cudf():
+        if device and has_cudf() and not self.layout.dictionaries:
             from difuser._read.text.device import device_rows
 
             for block in self._blocks(_DEVICE_BLOCK_BYTES):
