@@ -36,8 +36,11 @@ from difuser._report.tables import cap_note
 from difuser._request.cluster import ClusterOptions
 from difuser._request.reading import GraphOptions
 from difuser._request.request import Request
+from difuser._request.settings import Settings
 from difuser._result import Result, frame_for_user
-from difuser._select import Selection, select
+from difuser._select import Selection, certify, select
+from difuser._select.certificate.confidence import CONFIDENCE
+from difuser._select.certificate.looks import Certificate
 
 _GPU_LIBRARIES = {"cudf", "dask_cudf", "cugraph"}
 
@@ -49,17 +52,23 @@ def run_selection(request: Request, compare: bool, progress: Progress) -> Result
     with _open(request, progress) as engine:
         campaign = make_campaign(engine, listings, request.constraints.budget)
         candidates = check_enough_candidates(engine, campaign, request)
-        if request.settings.method in ("auto", "reverse"):
+        if request.settings.method in ("auto", "reverse") or request.settings.certify:
             engine.expect_sets()
         clock.lap("load")
         selection = select(engine, request.settings, campaign, progress)
         if selection.cap:
             progress.note(cap_note(selection.cap, "tolerance"))
         clock.lap("select")
-        result = _measured(engine, request, campaign, selection.seeds, progress)
+        proof = _prove(engine, request.settings, campaign, selection.seeds, clock, progress)
+        seeds = proof.picks if proof else selection.seeds
+        result = _with_proof(_measured(engine, request, campaign, seeds, progress), proof)
         baselines = _baselines(engine, request, campaign, progress) if compare else {}
         clock.lap("evaluate")
         details = result.details | _how_chosen(request, selection, candidates) | engine.report()
+        details |= {
+            "guarantee": request.settings.guarantee,
+            "guarantee_cap": _cap(request.settings, proof),
+        }
     return replace(result, baselines=baselines, details=details, timings=clock.stop())
 
 
@@ -77,7 +86,10 @@ def run_evaluation(request: Request, seeds: Any, per_vertex: bool, progress: Pro
                 f"{some_of(engine.labels(both).tolist())}.\nList each seed in one place."
             )
         clock.lap("load")
+        settings = replace(request.settings, k=len(vertices))
+        proof = _prove(engine, settings, campaign, vertices, clock, progress)
         result = _measured(engine, request, campaign, vertices, progress, per_vertex)
+        result = _with_proof(result, proof)
         clock.lap("evaluate")
         details = result.details | engine.report()
     return replace(result, details=details, timings=clock.stop())
@@ -120,6 +132,39 @@ def run_preparation(
 def _open(request: Request, progress: Progress) -> AbstractContextManager[Engine]:
     progress.update("load")
     return open_engine(request.graph, request.options, request.settings, request.cluster, progress)
+
+
+def _prove(
+    engine: Engine,
+    settings: Settings,
+    campaign: Campaign,
+    seeds: np.ndarray,
+    clock: "_Clock",
+    progress: Progress,
+) -> Certificate | None:
+    if not settings.certify:
+        return None
+    proof = certify(engine, settings, campaign, seeds, progress)
+    if cap := _cap(settings, proof):
+        progress.note(cap_note(cap, "guarantee"))
+    clock.lap("certify")
+    return proof
+
+
+def _cap(settings: Settings, proof: Certificate | None) -> str | None:
+    """What kept a guarantee from being met."""
+    return proof.cap if proof and settings.guarantee else None
+
+
+def _with_proof(result: Result, proof: Certificate | None) -> Result:
+    if proof is None:
+        return result
+    return replace(
+        result,
+        optimum_bound=proof.optimum_bound,
+        certified_ratio=proof.ratio,
+        confidence=CONFIDENCE,
+    )
 
 
 def _baselines(

@@ -33,10 +33,13 @@ class Result(Findings):
         existing: The labels of the seeds that were already engaged.
         existing_spread: The expected spread of those alone, or 0.
         cost: What `seeds` cost together, or None without a budget.
+        optimum_bound: With `certify=True`, a spread that no allowed seeds exceed; otherwise None.
+        certified_ratio: The share of `optimum_bound` that these seeds reach at the least.
+        confidence: The probability with which those two hold, 0.99.
         baselines: With `compare=True`, a `Result` for each of "degree", "pagerank" and "random".
         per_vertex: With `per_vertex=True`, a data frame of each `vertex` and its `probability`.
         details: The size of the graph, every setting used, and where the work ran.
-        timings: Seconds spent on "load", "select" and "evaluate", and in "total".
+        timings: Seconds spent on "load", "select", any "certify" and "evaluate", and in "total".
     """
 
     def to_frame(self) -> Any:
@@ -53,6 +56,9 @@ class Result(Findings):
         return strict_json(
             {
                 **self._outcome(),
+                "optimum_bound": self.optimum_bound,
+                "certified_ratio": self.certified_ratio,
+                "confidence": self.confidence,
                 "existing": self.existing,
                 "baselines": baselines,
                 **self.details,

@@ -22,10 +22,10 @@ READING = words(
     " skip_rows encoding sheet labels random_seed"
 )
 PLACING = words("backend threads devices workers scheduler client protocol dask_config timeout")
-MEASURING = words("model existing values simulations")
+MEASURING = words("model existing values simulations certify")
 CHOOSING = words(
     "k candidates exclude costs budget compare method samples sampling estimator rebuild_threshold"
-    " tolerance"
+    " tolerance guarantee"
 )
 KEYWORDS = {
     "run": READING | PLACING | MEASURING | CHOOSING,
@@ -45,9 +45,11 @@ OUTCOME = words("seeds gains spread spread_stderr existing_spread cost")
 EVALUATE_KEYS = OUTCOME | words(
     "existing baselines timings version format_version vertices edges graph inputs probability"
     " undirected repeats model budget simulations random_seed backend threads workers"
+    " optimum_bound certified_ratio confidence"
 )
 RUN_KEYS = EVALUATE_KEYS | words(
     "k candidates method samples sampling estimator rebuild_threshold builds rounds tolerance cap"
+    " guarantee guarantee_cap"
 )
 
 
@@ -108,6 +110,7 @@ def test_the_manual_names_every_flag():
 def test_the_result_and_its_json():
     result = difuser.maximize(HUBS, 2, backend="cpu", compare=True)
     extras = "existing baselines per_vertex details timings to_frame to_dict plot"
+    extras += " optimum_bound certified_ratio confidence"
     assert {name for name in dir(result) if name[0] != "_"} == OUTCOME | words(extras)
     assert list(result.to_frame()) == ["rank", "seed", "gain", "spread", "spread_stderr"]
     printed = result.to_dict()

@@ -175,3 +175,9 @@ def test_seeds_are_shown_even_if_they_cannot_be_saved(command, monkeypatch):
     outcome = command("run hubs.csv -k 2 -p 1 -o seeds.csv")
     assert (outcome.status, "star" in outcome.out) == (2, True)
     assert "No space left" in outcome.err
+
+
+def test_whole_numbers_may_be_written_as_floats(command):
+    result = command("run hubs.csv -k 2.0 --simulations 1e2 --json").json()
+    assert (result["k"], result["simulations"]) == (2, 100)
+    assert "-k" in command("run hubs.csv -k 2.5").refusal()

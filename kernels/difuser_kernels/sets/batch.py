@@ -70,6 +70,11 @@ class Tally(NamedTuple):
     def sets(self) -> int:
         return self.stopped + int(self.sizes.sum())
 
+    def limit(self, exceptions: float) -> int:
+        """The least power of two that all but a few of the unstopped sets stay within."""
+        larger = np.append(self.sizes[::-1].cumsum()[-2::-1], 0)
+        return 1 << int(np.argmax(larger <= exceptions))
+
 
 # The same as one int64 array.
 STOPPED, VISITS, MEMBERS, SIZES = range(4)

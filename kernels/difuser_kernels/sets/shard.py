@@ -29,7 +29,7 @@ class Step:
     """A change of prices: each set's rises by `length` times (1 - the shares of its members)."""
 
     rows: np.ndarray  # int64
-    shares: np.ndarray  # int64, up to WHOLE
+    shares: np.ndarray  # int64, from 0 to twice WHOLE
     length: int  # up to WHOLE
 
 

@@ -74,6 +74,10 @@ class Campaign:
         """That of the cheapest vertex that may be picked."""
         return float(self.cost_of(np.flatnonzero(self.eligible())).min())
 
+    def value_of(self, vertices: np.ndarray) -> float:
+        """What these distinct vertices are worth together."""
+        return float(len(vertices) if self.values is None else self.values.at(vertices).sum())
+
     def cost_of(self, vertices: np.ndarray) -> np.ndarray:
         """What these vertices cost; nothing, if there are no costs."""
         return np.zeros(len(vertices)) if self.costs is None else self.costs.at(vertices)

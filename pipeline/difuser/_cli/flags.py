@@ -15,3 +15,13 @@ def add_setting(group: Any, name: str, metavar: str | None = None, **options: An
     if name in CHOICES:
         options["choices"] = CHOICES[name]
     group.add_argument(*flags, help=MEANINGS[name].replace("%", "%%"), **options)
+
+
+def whole(text: str) -> int:
+    """A whole number, which may be written as 3.0 or 1e4."""
+    try:
+        return int(text)
+    except ValueError:
+        if not float(text).is_integer():
+            raise
+        return int(float(text))

@@ -4,7 +4,7 @@ import argparse
 from functools import partial
 from typing import Any, NoReturn
 
-from difuser._cli.flags import add_setting
+from difuser._cli.flags import add_setting, whole
 from difuser._cli.graph_flags import add_graph_flags
 from difuser._cli.statuses import MISTAKE
 from difuser._labels import printable
@@ -57,8 +57,10 @@ def _add_command(commands: Any, name: str, about: str, usage: str = "") -> argpa
 def _add_run(commands: Any) -> None:
     parser = _add_command(commands, "run", "Choose seeds and measure their spread.", " [-k K]")
     add: Any = parser.add_argument
-    add_setting(parser, "k", type=int)
+    add_setting(parser, "k", type=whole)
     add("-o", "--output", metavar="FILE", help="save the result as .csv, .parquet or .json")
+    add_setting(parser, "certify", action="store_true")
+    add_setting(parser, "guarantee", "Q", type=float)
     add_setting(parser, "compare", action="store_true")
     add("--plot", metavar="FILE", help="draw spread against seeds or cost as .png, .svg or .pdf")
     _add_shared(parser)
@@ -72,11 +74,11 @@ def _add_run(commands: Any) -> None:
     add = partial(add_setting, parser.add_argument_group("method"))
     add("method")
     add("tolerance", "T", type=float)
-    add("samples", "R", type=int)
+    add("samples", "R", type=whole)
     add("sampling")
     add("estimator")
     add("rebuild_threshold", "E", type=float)
-    add("simulations", "N", type=int)
+    add("simulations", "N", type=whole)
     _add_hardware(parser)
 
 
@@ -91,7 +93,8 @@ def _add_evaluate(commands: Any) -> None:
         metavar="FILE",
         help="save each vertex's probability of being reached as .csv, .parquet or .json",
     )
-    add_setting(parser, "simulations", "N", type=int)
+    add_setting(parser, "certify", action="store_true")
+    add_setting(parser, "simulations", "N", type=whole)
     _add_shared(parser)
     _add_campaign(parser)
     _add_hardware(parser)
@@ -99,7 +102,7 @@ def _add_evaluate(commands: Any) -> None:
 
 def _add_shared(parser: argparse.ArgumentParser) -> None:
     _add_json(parser)
-    add_setting(parser, "random_seed", "N", type=int, default=0)
+    add_setting(parser, "random_seed", "N", type=whole, default=0)
     add_graph_flags(parser)
 
 
@@ -114,9 +117,9 @@ def _add_campaign(parser: argparse.ArgumentParser) -> Any:
 def _add_hardware(parser: argparse.ArgumentParser) -> None:
     add = partial(add_setting, parser.add_argument_group("where to run"))
     add("backend")
-    add("threads", "N", type=int)
+    add("threads", "N", type=whole)
     add("devices", "LIST")
-    add("workers", "N", type=int)
+    add("workers", "N", type=whole)
     add("scheduler", "ADDRESS")
     add("protocol")
     add("dask_config", "FILE")

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 _STAGES = {
     "load": "Loading",
     "select": "Selecting",
+    "certify": "Certifying",
     "evaluate": "Evaluating",
     "compare": "Comparing",
 }

@@ -21,6 +21,9 @@ class Findings:
     existing: list[Any]
     existing_spread: float
     cost: float | None
+    optimum_bound: float | None = None
+    certified_ratio: float | None = None
+    confidence: float | None = None
     baselines: dict[str, Self] = field(default_factory=dict)
     per_vertex: Any = None
     details: dict[str, Any] = field(default_factory=dict)

@@ -88,6 +88,9 @@ def _dress(ax: "Axes", result: Findings) -> None:
     if result.existing:
         alone = f"{counted(len(result.existing), 'existing seed')} alone"
         ax.axhline(result.existing_spread, color="black", linewidth=0.8, label=alone)
+    if result.optimum_bound is not None:
+        label = f"Bound on the optimum ({result.confidence:.0%} confidence)"
+        ax.axhline(result.optimum_bound, color="#CC79A7", linestyle="--", linewidth=1, label=label)
     if result.cost is None:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
         ax.set_xlabel("New seeds" if result.existing else "Seeds")

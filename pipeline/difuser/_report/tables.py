@@ -70,7 +70,9 @@ def has_values(result: Findings) -> bool:
 
 
 def cap_note(cap: str, goal: str) -> str:
-    """Say that "effort" or "memory" ran out before the "tolerance" or the "guarantee" was met."""
+    """Say what ended a search before its "tolerance" or its "guarantee" was met."""
+    if cap == "bound":
+        return "The guarantee was not met: more samples would not tighten the bound enough."
     return f"The cap on {cap} ended the search before the {goal} was met."
 
 
@@ -120,6 +122,24 @@ def _outcome(result: Findings, number: str) -> Iterator[str]:
     if result.cost is not None:
         cost, budget = _money([result.cost, details["budget"]])
         yield f"Cost:   {cost} of a budget of {budget}"
+    if result.optimum_bound is not None:
+        yield _proof(result, result.optimum_bound, number)
+
+
+def _proof(result: Findings, bound: float, number: str) -> str:
+    """The bound is rounded up and the share down, so that the sentence stays true."""
+    places = 3 - math.floor(math.log10(bound)) if number == ".4g" else int(number[-2])
+    shown = format(math.ceil(bound * 10**places) / 10**places, number)
+    share = math.floor(1000 * (result.certified_ratio or 0)) / 1000
+    rivals = (
+        "choice within the budget"
+        if result.cost is not None
+        else f"choice of {len(result.seeds):,}"
+    )
+    return (
+        f"Proof:  no {rivals} reaches more than {shown}, and this one at least {share:.1%} of that "
+        f"({result.confidence:.0%} confidence)"
+    )
 
 
 def _how(result: Findings) -> Iterator[str]:
@@ -131,8 +151,9 @@ def _how(result: Findings) -> Iterator[str]:
         if details["candidates"] < details["vertices"]:
             facts.append(counted(details["candidates"], "candidate"))
     yield f"Model:  {', '.join(facts)}"
-    if details.get("cap"):
-        yield f"Note:   {cap_note(details['cap'], 'tolerance')}"
+    for key, goal in ("cap", "tolerance"), ("guarantee_cap", "guarantee"):
+        if details.get(key):
+            yield f"Note:   {cap_note(details[key], goal)}"
     if not result.timings:
         return
     place = [details["backend"]]

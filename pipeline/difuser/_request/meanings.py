@@ -9,6 +9,9 @@ MEANINGS = {
     "(default: 0)",
     "simulations": "The simulations that measure the spread, at least 2 (default: enough for a "
     "standard error of 0.5%, up to 131,072)",
+    "certify": "Prove a bound on the best spread, and the share of it that the seeds reach",
+    "guarantee": "Certify, and go on sampling and improving the seeds until that share is at least "
+    "this, above 0 and below 1",
     # The campaign
     "model": "Independent cascade or linear threshold (default: ic)",
     "existing": "Seeds that are already engaged",

@@ -61,6 +61,8 @@ def make_request(
         said["k"] = None
     if said.get("method", "auto") == "auto" and said.keys() & {"samples", "sampling"}:
         said["method"] = "refined"
+    if "guarantee" in said:
+        said["certify"] = True
     chosen = Settings(**said)
     _check_method(chosen, said, constraints)
     _check_placement(cluster, chosen.backend)
@@ -114,7 +116,9 @@ def _setting(name: str, value: Any) -> Any:
             return _whole(name, value, least=2, most=_MOST_SIMULATIONS)
         case "random_seed":
             return _whole("The random seed", value)
-        case "tolerance":
+        case "certify":
+            return checked_switch(name, value)
+        case "tolerance" | "guarantee":
             return _share(f"The {name}", value)
         case "rebuild_threshold":
             return _number("The rebuild threshold", value)

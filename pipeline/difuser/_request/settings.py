@@ -18,6 +18,8 @@ class Settings:
     sampling: Sampling | None = None
     estimator: Literal["arithmetic", "harmonic"] = "arithmetic"
     rebuild_threshold: float = 0.01
+    certify: bool = False
+    guarantee: float | None = None
     simulations: int | None = None
     random_seed: int = 0
     backend: Literal["auto", "cpu", "cuda"] = "auto"

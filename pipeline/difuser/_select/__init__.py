@@ -15,6 +15,7 @@ from difuser._progress import Progress
 from difuser._request.settings import Settings
 from difuser._select import paper
 from difuser._select.auto import prefers_sketches
+from difuser._select.certificate.looks import Certificate, Prover
 from difuser._select.greedy import Method, Standing, greedy
 from difuser._select.questions import Questions
 from difuser._select.reverse.method import Declined, Forecast, Reverse
@@ -39,7 +40,7 @@ class Selection:
 
 def select(engine: Engine, settings: Settings, campaign: Campaign, progress: Progress) -> Selection:
     """Choose seeds. The caller has checked that enough vertices may be picked."""
-    report = _Report(progress, settings.k or 100)
+    report = _Report(progress, "select", settings.k or 100)
     if settings.method in ("refined", "paper"):
         return _on_samples(engine, settings, campaign, report)
     size = engine.summary.vertices + engine.summary.edges
@@ -67,16 +68,26 @@ def select(engine: Engine, settings: Settings, campaign: Campaign, progress: Pro
     return replace(selection, seeds=seeds)
 
 
+def certify(
+    engine: Engine, settings: Settings, campaign: Campaign, picks: np.ndarray, progress: Progress
+) -> Certificate:
+    """Bound the optimum over `settings.k` picks or the budget, and the share that these reach."""
+    report, key = _Report(progress, "certify", 100), derive_key(settings.random_seed, "certificate")
+    with engine.sets(campaign) as shards:
+        start = Standing.at_start(campaign, settings.k)
+        return Prover(shards, campaign, start, key, settings.guarantee).certify(picks, report)
+
+
 class _Report:
     """Shows the share of the work that is done. Estimates may fall, but the bar does not."""
 
-    def __init__(self, progress: Progress, steps: int) -> None:
-        self._progress, self._steps, self._done = progress, steps, 0
-        progress.update("select", 0, steps)
+    def __init__(self, progress: Progress, stage: str, steps: int) -> None:
+        self._update, self._steps, self._done = partial(progress.update, stage), steps, 0
+        self._update(0, steps)
 
     def __call__(self, share: float) -> None:
         self._done = max(self._done, round(min(share, 1) * self._steps))
-        self._progress.update("select", self._done, self._steps)
+        self._update(self._done, self._steps)
 
 
 def _on_sets(

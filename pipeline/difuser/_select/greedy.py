@@ -44,6 +44,14 @@ class Standing:
         picks_left = None if self.picks_left is None else self.picks_left - len(picked)
         return Standing(np.concatenate([self.seeds, picked]), picks_left, left)
 
+    def filled(self, picks: np.ndarray, campaign: Campaign) -> np.ndarray:
+        """Make up the picks that are missing because nothing adds spread. Money buys only one."""
+        if missing := (self.picks_left or max(len(picks), 1)) - len(picks):
+            idle = campaign.affordable(self.allowance)
+            idle[picks] = False
+            picks = np.concatenate([picks, np.flatnonzero(idle)[:missing].astype(np.int32)])
+        return picks
+
 
 class Method(Protocol):
     """A way to find the next seeds."""

@@ -157,8 +157,8 @@ class CpuSetShard(SetShard):
                 pages.zeros(2 * starts[-1], np.uint32),
                 pages.zeros(2 * starts[-1], np.uint64),
             )
-        columns = (column[: starts[-1]] for column in self._room)
-        self._lists = index = Index(starts, *columns, self._counts()[listed])
+        blocks_of, lanes = (column[: starts[-1]] for column in self._room)
+        self._lists = index = Index(starts, blocks_of, lanes, self._counts()[listed])
         bits = np.zeros(self.graph.vertices, dtype=bool)
         bits[listed], self._row_of[listed] = True, np.arange(len(listed))
         bits = np.packbits(bits, bitorder="little")

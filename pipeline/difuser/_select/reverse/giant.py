@@ -8,8 +8,6 @@ taken as covered as soon as it is large.
 from dataclasses import dataclass
 from operator import methodcaller
 
-import numpy as np
-
 from difuser._select.greedy import Standing
 from difuser._select.reverse.choice import has_better
 from difuser._select.reverse.sets import FIRST_SETS, GROWTH, Sets
@@ -73,8 +71,7 @@ def _trial(
     trial.grow(trial.rate_for(FIRST_SETS))
     while True:
         tally = trial.tally
-        escapes = np.append(tally.sizes[::-1].cumsum()[-2::-1], 0)  # [i]: of over 2**i members
-        limit = 1 << int(np.argmax(escapes <= droppable * max(tally.stopped, needed)))
+        limit = tally.limit(droppable * max(tally.stopped, needed))
         # Until enough sets hold a seed, the giant may be a little larger than it looks.
         largest = (tally.stopped + 2 * (tally.stopped < needed)) / max(tally.sets, 1)
         is_giant = max(limit, _LEAST_LIMIT) * _FAR_LARGER <= largest * trial.campaign.vertices

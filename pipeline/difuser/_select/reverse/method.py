@@ -1,14 +1,8 @@
-"""Double the sets until the seeds from half of them are nearly as good on all of them.
-
-Half of a sample stands to the whole as the whole stands to the truth: the noise between them is the
-same. So what the earlier seeds lose on all the sets, their regret, estimates what the new seeds
-lose in truth.
-"""
+"""Draw sets, run greedy on them, and draw more until `rule` is content."""
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from statistics import fmean
 
 import numpy as np
 
@@ -17,14 +11,9 @@ from difuser._engine.protocol import SetShards
 from difuser._select.greedy import Standing
 from difuser._select.reverse.choice import Choice, best_single, choose, lower_cut
 from difuser._select.reverse.giant import find_giant
-from difuser._select.reverse.sets import GROWTH, Sets
+from difuser._select.reverse.rule import CLEAR_LEAD, SETTLING_SHARE, Verdict
+from difuser._select.reverse.sets import Sets
 from difuser_kernels.sets.batch import Batch
-
-# Choosing between two counts of c, by their noise, loses at most this many times √c on average.
-_CLOSE_CALL = 0.24
-# A count's square root has the standard error 1/2, so these are four of them.
-_CLEAR_LEAD = 2.0
-_SETTLING_SHARE = 4
 
 
 @dataclass(frozen=True)
@@ -62,13 +51,7 @@ class Reverse:
         if self._planned:
             return []
         self._planned, end = True, self._plan(standing)
-        picks = end.seeds[len(standing.seeds) :]
-        # Where nothing adds a set, any vertices will do. Money is not spent on more than one.
-        if missing := end.picks_left or not len(picks):
-            idle = self._campaign.affordable(standing.allowance)
-            idle[picks] = False
-            picks = np.concatenate([picks, np.flatnonzero(idle)[:missing]])
-        return picks.tolist()
+        return standing.filled(end.seeds[len(standing.seeds) :], self._campaign).tolist()
 
     def _plan(self, start: Standing) -> Standing:
         blank = Sets(self._shards, self._campaign, Batch(self._key, 0.0, 0.0))
@@ -81,58 +64,43 @@ class Reverse:
 
     def _search(self, standing: Standing, sets: Sets, settled: float) -> Standing:
         """`settled` is the spread of the picks in `standing`, which grow as the search goes on."""
-        earlier, least, has_doubled = standing.seeds[:0], None, False
-        regrets: list[int] = []
+        earlier, least, growth, verdict = standing.seeds[:0], None, 1, None
         sets.stop_at(standing.seeds)
         sets.start()
-        self.cap = None
         while True:
-            choice = choose(sets, standing, least, earlier)
-            lower, may_settle = lower_cut(sets, choice), has_doubled
+            choice, is_open = choose(sets, standing, least, earlier), False
+            least = lower_cut(sets, choice)
             if standing.budget_left is not None and not settled:
-                choice, is_close = _against_single(sets, standing, choice)
-                may_settle &= not is_close
-            spread = settled * sets.rate + choice.covered
-            allowed, chance = self._tolerance * spread, _chance_loss(sets, choice.covered)
-            regrets = [*regrets[-1:], choice.regret] if has_doubled else []
-            # In sets, regret hardly changes with the rate, so the one before guards against luck.
-            regret = max(regrets[-1], fmean(regrets)) if regrets else math.inf
-            self.sets, self.rounds = sets.tally.sets, len(sets.batches)
-            if max(regret, chance) <= allowed or _is_barren(sets, spread, self._tolerance):
+                choice, is_open = _against_single(sets, standing, choice)
+            allowed = self._tolerance * (settled * sets.rate + choice.covered)
+            verdict = Verdict.of(choice, sets.tally, allowed, growth, verdict)
+            self.sets, self.rounds, self.cap = sets.tally.sets, len(sets.batches), None
+            # Where nothing adds a set, it is enough that each root has had its chances.
+            is_barren = (
+                not allowed and self._tolerance * self.sets >= self._campaign.counted_vertices
+            )
+            if verdict.is_enough or is_barren:
+                return standing.after(choice.picks, self._campaign)
+            self._watch(_forecast(sets, choice, verdict), min(allowed / verdict.loss, 0.9))
+            rate, self.cap = sets.affordable(sets.rate * verdict.next_growth)
+            if rate == sets.rate:
                 return standing.after(choice.picks, self._campaign)
 
-            # The loss by chance falls with the square root of the rate.
-            needed = (chance / allowed) ** 2 if spread else GROWTH**2
-            self._watch(
-                self._forecast(sets, choice, needed, allowed), allowed / max(regret, chance)
-            )
-            count = _settling(choice, allowed) if may_settle else 0
-            standing, earlier = (
-                standing.after(choice.picks[:count], self._campaign),
-                choice.picks[count:],
-            )
+            count = 0 if is_open else verdict.settling(choice)
+            standing = standing.after(choice.picks[:count], self._campaign)
             settled += choice.gains[:count].sum() / sets.rate
+            earlier, growth = choice.picks[count:], round(rate / sets.rate)
+            least *= growth
             sets.stop_at(standing.seeds)
+            sets.grow(rate)
 
-            # Only a doubling can end the search, so it leaps while the end is clearly far.
-            far = max(needed, regret / allowed / 2 if has_doubled and spread else 0)
-            growth = 2 ** int(math.log2(min(max(far / 2, 2), GROWTH)))
-            while (cap := sets.cap_at(sets.rate * growth)) and growth > 2:
-                growth //= 2
-            if cap:
-                self.cap = cap
-                return standing.after(earlier, self._campaign)
-            sets.grow(sets.rate * growth)
-            least, has_doubled = lower * growth, growth == 2
 
-    @staticmethod
-    def _forecast(sets: Sets, choice: Choice, needed: float, allowed: float) -> Forecast:
-        if len(choice.picks) > 1 and 0 < allowed < _SETTLING_SHARE:
-            needed = _SETTLING_SHARE / allowed  # From there on, sets may stop at the first pick.
-        reach = choice.gains[:1].sum() / max(sets.tally.sets, 1)
-        return Forecast(
-            sets.work(sets.expected(sets.rate * max(needed, 2))), reach, len(choice.picks)
-        )
+def _forecast(sets: Sets, choice: Choice, verdict: Verdict) -> Forecast:
+    growth, picks = verdict.least_growth, len(choice.picks)
+    if picks > 1 and 0 < verdict.allowed < SETTLING_SHARE:
+        growth = SETTLING_SHARE / verdict.allowed  # From there on, sets may stop at the first pick.
+    work = sets.work(sets.expected(sets.rate * max(growth, 2)))
+    return Forecast(work, choice.gains[:1].sum() / max(sets.tally.sets, 1), picks)
 
 
 def _against_single(sets: Sets, standing: Standing, choice: Choice) -> tuple[Choice, bool]:
@@ -140,38 +108,8 @@ def _against_single(sets: Sets, standing: Standing, choice: Choice) -> tuple[Cho
 
     Gain for cost alone can be arbitrarily bad: a cheap vertex may crowd out a dear one.
     """
-    least = max(math.sqrt(choice.covered) - _CLEAR_LEAD / 2, 0) ** 2
+    least = max(math.sqrt(choice.covered) - CLEAR_LEAD / 2, 0) ** 2
     single, count = best_single(sets, standing, least)
     if count > choice.covered:
         choice = replace(choice, picks=single, gains=np.array([count]))
     return choice, bool(count)
-
-
-def _chance_loss(sets: Sets, covered: int) -> float:
-    """What one close call may lose, in sets, even though both halves happened to agree on it.
-
-    Sets of a root alone carry no noise, and neither does a count of all sets. One set more stands
-    for whatever is too rare to have been seen.
-    """
-    tally = sets.tally
-    return _CLOSE_CALL * math.sqrt(min(covered, tally.members, tally.sets - covered)) + 1
-
-
-def _is_barren(sets: Sets, spread: float, tolerance: float) -> bool:
-    """Whether no candidate adds anything, although each root has had its chances to show it."""
-    return not spread and sets.tally.sets * tolerance >= sets.campaign.counted_vertices
-
-
-def _settling(choice: Choice, allowed: float) -> int:
-    """How many leading picks to fix, so that later sets can stop as soon as they meet one.
-
-    They must be clearly ahead of the last pick, and meet a quarter of the tolerance by themselves.
-    """
-    count = min(len(choice.picks), len(choice.earlier_gains))
-    gains = choice.gains[:count]
-    rivals = gains * (choice.cut / choice.priorities[:count])
-    is_clear = np.logical_and.accumulate(np.sqrt(gains) - np.sqrt(rivals) >= _CLEAR_LEAD)
-    regrets = np.abs((gains - choice.earlier_gains[:count]).cumsum()) + 1
-    return (
-        int(np.flatnonzero(is_clear & (regrets <= allowed / _SETTLING_SHARE)).max(initial=-1)) + 1
-    )

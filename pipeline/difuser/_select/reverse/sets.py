@@ -28,7 +28,10 @@ _FIRST_WORK = 1 << 8
 class Sets:
     """The batches of one kind that have been drawn so far. The sets stay on the shards."""
 
-    def __init__(self, shards: SetShards, campaign: Campaign, kind: Batch) -> None:
+    def __init__(
+        self, shards: SetShards, campaign: Campaign, kind: Batch, most_work: int | None = None
+    ) -> None:
+        self._most_work = most_work or MOST_WORK
         self.shards, self.campaign, self.kind = shards, campaign, kind
         self.batches: Batches = ()
         self.rate = 0.0
@@ -41,7 +44,7 @@ class Sets:
 
     def like(self, **changes: Any) -> "Sets":
         """An empty collection on the same shards, of a kind with these changes."""
-        return Sets(self.shards, self.campaign, replace(self.kind, **changes))
+        return Sets(self.shards, self.campaign, replace(self.kind, **changes), self._most_work)
 
     def stop_at(self, seeds: np.ndarray) -> None:
         """From the next batch on, keep no set that holds one of these."""
@@ -54,11 +57,12 @@ class Sets:
     def start(self) -> None:
         """Draw about as much as a round costs anyway, with its passes over the vertices."""
         self.grow(self.rate_for(FIRST_SETS))
-        free = _ROUND_WORK + self.campaign.vertices / 4
-        while (growth := free / (self.work(self.tally) + _FIRST_WORK)) >= 2 and not self.cap_at(
-            2 * self.rate
-        ):
-            self.grow(self.rate * 2 ** int(np.log2(growth)))
+        free = _ROUND_WORK + self.campaign.vertices / 8
+        while (growth := free / (self.work(self.tally) + _FIRST_WORK)) >= 2:
+            rate, _ = self.affordable(self.rate * 2 ** int(np.log2(growth)))
+            if rate <= self.rate:
+                return
+            self.grow(rate)
 
     def grow(self, rate: float) -> None:
         """Draw sets until the rate is this high."""
@@ -74,17 +78,23 @@ class Sets:
         )
 
     def work(self, tally: Tally) -> float:
-        """In visits. Dealt sets take their first step 64 at a time."""
-        return tally.visits + (
-            min(tally.sets, self.campaign.counted_vertices) + tally.sets / LANES
-            if self.kind.dealt
-            else tally.sets
-        )
+        """In visits. A root takes the first step of up to 64 sets at once."""
+        return tally.visits + min(tally.sets, self.campaign.counted_vertices) + tally.sets / LANES
+
+    def affordable(self, rate: float) -> tuple[float, str | None]:
+        """This rate, halved until the caps allow it or it is today's; and the cap, if one bound."""
+        binding = None
+        while rate > self.rate and (cap := self.cap_at(rate)):
+            rate, binding = max(rate / 2, self.rate), cap
+        return rate, binding
 
     def cap_at(self, rate: float) -> str | None:
         """The cap, "effort" or "memory", that growing to this rate would pass."""
         then = self.expected(rate)
-        if self.work(then) > MOST_WORK or rate * self.campaign.largest_value >= MOST_SETS_OF_A_ROOT:
+        if (
+            self.work(then) > self._most_work
+            or rate * self.campaign.largest_value >= MOST_SETS_OF_A_ROOT
+        ):
             return "effort"
         if then.members > MOST_MEMBERS or not self.shards.has_room(int(then.members)):
             return "memory"

@@ -4,6 +4,7 @@ That is the rule of `reverse`. Each search screens the candidates for the next.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from difuser._campaign.campaign import Campaign
 from difuser._select.greedy import Standing, greedy
@@ -48,13 +49,18 @@ class Refined:
         self._planned = True
         search = self._new_search(per_cost=standing.budget_left is not None)
         search.start(standing)
-        end = self._double(search, standing)
+        end = rival = self._double(search, standing)
         if standing.budget_left is not None:
             # Gain for cost can be arbitrarily bad: a cheap vertex may crowd out a dear one.
             single = self._new_search(per_cost=False)
             single.start(standing, search.singles)
             single.widen(self.samples)
             rival = standing.after(single.best(standing), self._campaign)
+        elif len(standing.seeds) in search.unsure:
+            # A sketch cannot tell which of the vertices that start a giant reaches most besides.
+            later = end.after(search.best(replace(end, picks_left=1)), self._campaign)
+            rival = standing.after(later.seeds[len(standing.seeds) + 1 :], self._campaign)
+        if rival is not end and not rival.picks_left:
             end = max(end, rival, key=lambda each: self._added(standing, each))
         return end.seeds[len(standing.seeds) :].tolist()
 

@@ -43,6 +43,8 @@ class Search:
         self.pool, self.samples = Pool(campaign, per_cost), sketched
         self.singles: Shortlist | None = None
         """Under a budget, the first sketch's list by gain alone."""
+        self.unsure: set[int] = set()
+        """The numbers of seeds at which the effort ran out before the best was known."""
 
     def widen(self, samples: int) -> None:
         """Start again on more samples. Three standard errors turn a score into a bound."""
@@ -90,6 +92,7 @@ class Search:
             effort, batch = effort - work, batch + work
             if effort <= 0 and not self._stale_work:
                 least_known = SCORED
+                self.unsure.add(now)
 
     def _score(self, standing: Standing, rows: np.ndarray) -> float:
         """Score these candidates, and return the work of those that were new."""
