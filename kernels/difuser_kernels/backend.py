@@ -7,13 +7,16 @@ from typing import Protocol
 import numpy as np
 
 from difuser_kernels.arrays import Array
-from difuser_kernels.edges import EdgeList, Edges
+from difuser_kernels.edges import EdgeList, Edges, edge_bytes
 from difuser_kernels.samples import Samples
 from difuser_kernels.sets.batch import Population
 from difuser_kernels.sets.in_edges import InEdges
 from difuser_kernels.sets.shard import SetShard
 from difuser_kernels.shard import Shard
 from difuser_kernels.values import Values
+
+RANKING_BYTES = 48
+"""For each vertex, the arrays with which a shard's caller turns its sums into a ranking."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,13 @@ class Footprint:
     blocks: int
     keeps_registers: bool
     has_floors: bool
+    shares_threshold: bool = False
+    caller_bytes: int = RANKING_BYTES  # for each vertex, beside a shard's sums
+
+    @property
+    def graph_bytes(self) -> int:
+        """The size of the shard's `Edges`."""
+        return 8 * self.vertices + edge_bytes(self.shares_threshold, self.has_floors) * self.edges
 
 
 class Backend(Protocol):
@@ -42,13 +52,18 @@ class Backend(Protocol):
         """The memory that can still be allocated."""
 
     def shard_bytes(self, footprint: Footprint) -> int:
-        """The most that a shard allocates, besides the edges that it is given."""
+        """The most that a shard and its caller allocate, besides the edges that it is given."""
+
+    def simulation_bytes(self, vertices: int) -> int:
+        """The most that `simulate` allocates, with `reached` but without its result."""
 
     def presample(self, edges: EdgeList, samples: Samples, blocks: np.ndarray) -> EdgeList:
         """Keep, in order, the edges that are live in a sample of these blocks."""
 
-    def assemble(self, parts: Sequence[EdgeList], vertices: int) -> Edges:
-        """Group the edges of one or more lists by source."""
+    def assemble(
+        self, parts: Sequence[EdgeList], vertices: int, keeps_order: bool = False
+    ) -> Edges:
+        """Group the edges of one or more lists by source, in any order unless it `keeps_order`."""
 
     def shard(
         self, edges: Edges, samples: Samples, blocks: np.ndarray, values: Values | None
@@ -57,6 +72,9 @@ class Backend(Protocol):
 
     def turn(self, edges: Edges) -> InEdges:
         """Group a whole graph's edges by target."""
+
+    def turning_bytes(self, vertices: int, edges: int, is_even: bool, has_floors: bool) -> int:
+        """The most that `turn` allocates. In an even graph, all edges into a vertex are alike."""
 
     def set_bytes(self, vertices: int, members: int) -> int:
         """The most that a shard of sets with so many members allocates, besides the in-edges."""

@@ -37,6 +37,7 @@ class Shard(ABC):
     _seeds: np.ndarray  # those committed
     _gains: list[Array]  # theirs, by block
     _built: np.ndarray | None  # the seeds under which the kept registers converged
+    _latest: dict[tuple, Array]  # the latest union sums, by their arguments
 
     def __init__(
         self, edges: Edges, samples: Samples, blocks: np.ndarray, values: Values | None
@@ -94,12 +95,17 @@ class Shard(ABC):
         with self._holding(self.samples.blocks) as count:
             if not count:
                 return self._zeros(3, self.edges.vertices)
+            asked = seeds.tobytes(), built, weights.tobytes()
+            if asked in self._latest:
+                return self._latest[asked]
+            self._latest = {}
             if self._built is None or not np.array_equal(self._built, seeds[:built]):
                 self._advance(seeds[:built], count)
                 self._build()
                 self._built = seeds[:built].copy()
             self._advance(seeds, count)
-            return self._union_sums(seeds[built:], weights)
+            self._latest = {asked: self._union_sums(seeds[built:], weights)}
+            return self._latest[asked]
 
     @abstractmethod
     def _clear(self, count: int) -> None:
@@ -157,6 +163,7 @@ class Shard(ABC):
         self._seeds = np.empty(0, dtype=np.int32)
         self._gains = []
         self._built = None
+        self._latest = {}
 
     def _zeros(self, *shape: int) -> Array:
         return self._xp.zeros(shape, dtype=np.int64)

@@ -4,14 +4,23 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import pyarrow as pa
+
+from difuser._clean.graph import Graph
 from difuser._engine.backends import choose_backend
 from difuser._engine.embedded import EmbeddedEngine
 from difuser._engine.protocol import Engine
 from difuser._progress import Progress
-from difuser._read.load import load_graph
+from difuser._read.load import PIECE_BYTES, load_plan
+from difuser._read.sources import open_source
 from difuser._request.cluster import ClusterOptions
 from difuser._request.reading import GraphOptions
 from difuser._request.settings import Settings
+from difuser_kernels.backend import Backend
+from difuser_kernels.host import using_threads
+
+LEAST_GPU_EDGES = 4_000_000
+"""Below this, `auto` stays on the CPU, which is done before CuPy and cuDF could be ready."""
 
 _DASK_PACKAGES = {"dask", "dask_expr", "dask_cudf"}
 _COMPILING = "Compiling the kernels for this machine. Later runs reuse them."
@@ -36,11 +45,40 @@ def open_engine(
         with open_cluster_engine(source, options, settings, cluster, progress) as engine:
             yield engine
         return
-    backend = choose_backend(settings.backend, settings.threads, progress.note)
     progress.update("load")
-    graph = load_graph(source, options, settings.random_seed, device=backend.name == "cuda")
+    with _threads(settings.threads):
+        graph, backend = _load(source, options, settings, progress)
     backend.load_kernels(lambda: progress.note(_COMPILING))
     yield EmbeddedEngine(graph, settings.model, backend)
+
+
+def _load(
+    source: Any, options: GraphOptions, settings: Settings, progress: Progress
+) -> tuple[Graph, Backend]:
+    def choose(edges: int) -> Backend:
+        is_small = edges < LEAST_GPU_EDGES and _package(source) != "cudf"
+        requested = "cpu" if settings.backend == "auto" and is_small else settings.backend
+        return choose_backend(requested, settings.threads, progress.note)
+
+    plan = open_source(source, options, PIECE_BYTES)
+    expected = plan.expected_rows * (2 if plan.undirected else 1)
+    backend = choose(expected)
+    graph = load_plan(plan, settings.random_seed, device=backend.name == "cuda")
+    if backend.name == "cpu" and expected < LEAST_GPU_EDGES <= graph.summary.edges:
+        backend = choose(graph.summary.edges)  # An archive or a pipe shows its size only now.
+    return graph, backend
+
+
+@contextmanager
+def _threads(threads: int | None) -> Iterator[None]:
+    """Hold our own threads to this number, and Arrow's."""
+    usual = pa.cpu_count()
+    pa.set_cpu_count(threads or usual)
+    try:
+        with using_threads(threads):
+            yield
+    finally:
+        pa.set_cpu_count(usual)
 
 
 def _wants_cluster(source: Any, settings: Settings, cluster: ClusterOptions) -> bool:

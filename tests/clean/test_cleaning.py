@@ -21,6 +21,7 @@ from difuser._errors import InputError
 from difuser._read.sources import open_source
 from difuser._request.reading import GraphOptions
 from difuser_kernels.hashing import splitmix
+from difuser_kernels.host import using_threads
 from tests.read.support import assert_same, load, probabilities
 
 SPECS = ["0.1", "wc", "uniform:0,0.1", "normal:0.05,0.025", "trivalency", "column:3", "share:3"]
@@ -74,11 +75,14 @@ def test_cleaning_matches_the_plain_version(rows, undirected, repeats):
 
 @pytest.mark.parametrize("spec", SPECS)
 @pytest.mark.parametrize("undirected", [False, True])
-def test_neither_row_order_nor_slicing_changes_a_bit(spec, undirected, monkeypatch):
+def test_neither_row_order_nor_slices_nor_threads_change_a_bit(spec, undirected, monkeypatch):
     rows = random_rows()
     expected = load(rows, spec, undirected=undirected)
-    monkeypatch.setattr(parts, "_HOST_SLICE", 50)
-    assert_same(load(rows.sample(frac=1, random_state=2), spec, undirected=undirected), expected)
+    monkeypatch.setattr("difuser._clean.threads.HOST_SLICE", 50)
+    for threads in 1, 3:
+        with using_threads(threads):
+            shuffled = load(rows.sample(frac=1, random_state=2), spec, undirected=undirected)
+        assert_same(shuffled, expected)
 
 
 @pytest.mark.parametrize("spec", SPECS)

@@ -1,5 +1,6 @@
 """Each failure ends in a clear message, and leaves nothing on the workers."""
 
+import re
 import socket
 
 import dask.array as da
@@ -10,7 +11,8 @@ import pytest
 
 import difuser
 from difuser import InputError, ResourceError
-from difuser._cluster import evaluation, graph, reading
+from difuser._cluster import evaluation, reading
+from difuser._cluster.room import Room
 from difuser._progress import Progress
 from tests.cluster import workers
 from tests.cluster.graphs import QUICK, assert_as_embedded, interactions, write_parts
@@ -75,20 +77,45 @@ def leave_room(room, dask_worker):
     dask_worker.memory_manager.memory_limit = room and (used + room) / 0.8
 
 
-def test_a_shard_beyond_the_memory_limit_is_refused(client):
-    chain = pd.DataFrame({"source": range(30_000), "target": range(1, 30_001)})
-    client.run(leave_room, 200 << 20)
-    try:
-        message = refusal(ResourceError, chain, client=client, method="paper", samples=1 << 15)
-    finally:
-        client.run(leave_room, None)
-    assert "The shard of worker tcp://127.0.0.1" in message
-    assert "fewer --samples" in message
+CHAIN = pd.DataFrame({"source": range(30_000), "target": range(1, 30_001)})
 
 
-def test_rows_beyond_the_memory_are_refused(client, tmp_path, monkeypatch):
-    monkeypatch.setattr(graph, "free_on", lambda *_: [10_000, 10_000])
-    assert "on each of 2 workers" in refusal(ResourceError, ROWS, client=client)
+@pytest.fixture
+def cramp(client):
+    """Leave each worker, or the first few, so many bytes."""
+    yield lambda room, count=None: client.run(
+        leave_room, room, workers=workers.addresses(client)[:count]
+    )
+    client.run(leave_room, None)
+
+
+def test_a_shard_beyond_the_memory_limit_is_refused_with_remedies_that_work(client, cramp):
+    cramp(200 << 20)
+    settings = {"client": client, "method": "paper", "probability": 0.001, "k": 1}
+    message = refusal(ResourceError, CHAIN, samples=1 << 15, **settings)
+    assert "The shard on worker tcp://127.0.0.1" in message
+    assert re.search(r"use \d+ workers that each have that much free", message)
+    advised = int(re.search(r"Pass --samples (\d+)", message)[1])
+    cramp(210 << 20)  # A process grows a little with every run.
+    assert difuser.maximize(CHAIN, samples=advised, **settings).details["samples"] > 1000
+
+    cramp(8 << 20)
+    message = refusal(ResourceError, CHAIN, **settings | {"method": "refined"})
+    assert message.endswith("\nGive the workers more memory.")
+
+
+@pytest.mark.parametrize("method", ["reverse", pytest.param("paper", marks=pytest.mark.slow)])
+def test_a_small_worker_is_passed_over(client, cramp, method):
+    cramp(1, count=1)
+    samples = {"samples": None} if method == "reverse" else {}
+    result = assert_as_embedded(client, ROWS, method=method, probability=0.1, **samples)
+    assert (result.details["workers"], len(result.details["edge_shares"])) == (2, 1)
+
+
+def test_rows_beyond_the_memory_are_refused(client, cramp, tmp_path, monkeypatch):
+    cramp(1)
+    assert "Loading The data frame on worker" in refusal(ResourceError, ROWS, client=client)
+    monkeypatch.setattr(Room, "require", lambda *_: dict.fromkeys(workers.addresses(client), 9999))
     ROWS.to_csv(tmp_path / "edges.csv.gz", index=False)
     assert "must read whole" in refusal(ResourceError, tmp_path / "edges.csv.gz", client=client)
 
@@ -97,7 +124,7 @@ def test_rows_beyond_the_memory_are_refused(client, tmp_path, monkeypatch):
 def test_a_graph_that_fits_no_worker_is_evaluated_on_fasst_samples(client, monkeypatch, notes):
     settings = {"seeds": [1, 4, 7], "probability": 0.05, "per_vertex": True}
     expected = difuser.evaluate(ROWS, simulations=20_000, **settings)
-    monkeypatch.setattr(evaluation, "free_on", lambda *_: [0, 0])
+    monkeypatch.setattr(evaluation, "evaluation_bytes", lambda *_: 1 << 60)
     result = difuser.evaluate(ROWS, client=client, simulations=128, **settings)
     assert result.details["evaluator"] == "fasst"
     assert any("fresh FASST samples" in note for note in notes)

@@ -61,7 +61,7 @@ def test_dask_knows_the_size_of_a_shard_and_that_its_worker_is_in_use(client, du
     def look():
         assert not client.sync(client.scheduler.workers_to_close, n=2)
         tasks = list(scheduler.tasks.items())
-        sizes.extend(task.nbytes for key, task in tasks if "make-shard" in str(key))
+        sizes.extend(task.nbytes for key, task in tasks if "-copy-" in str(key))
 
     during("select", 1, look)
     rows = interactions(1000, 30_000)

@@ -37,8 +37,8 @@ def assert_survives(client, graph, **settings):
     "task",
     [
         pytest.param("merge", marks=slow),
-        pytest.param("presample", marks=slow),
-        "make-shard",
+        pytest.param("cut", marks=slow),
+        "paste",
         pytest.param("simulate", marks=slow),
     ],
 )
@@ -85,7 +85,7 @@ def test_questions_that_are_repeated_or_reordered_get_the_same_answers(client):
     with open_cluster_engine(ROWS, options, Settings(), cluster, Progress()) as engine:
         campaign = Campaign(engine.summary.vertices)
         with engine.shards(Samples("independent", 128, 7), campaign, False) as shards:
-            answers = [shards.total(methodcaller("commit", seeds[:n], 2)) for n in (4, 2, 4, 4)]
+            answers = [shards.total(methodcaller("commit", seeds[:n], 2), 2) for n in (4, 2, 4, 4)]
             assert set(client.run(workers.live_shards).values()) == {1}
     assert answers[0][0] > 128
     assert all(np.array_equal(answer, answers[0][: len(answer)]) for answer in answers)

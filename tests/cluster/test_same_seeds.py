@@ -1,6 +1,7 @@
 """A cluster gives the embedded run's answer, whatever the workers and the form of the input."""
 
 from concurrent.futures import ThreadPoolExecutor
+from operator import methodcaller
 
 import dask.dataframe as dd
 import numpy as np
@@ -8,7 +9,15 @@ import pandas as pd
 import pytest
 
 import difuser
-from difuser._cluster import cleaning, reading, reduction
+from difuser._campaign.campaign import Campaign
+from difuser._cluster import copies, graph, reading, reduction
+from difuser._placement import open_engine
+from difuser._progress import Progress
+from difuser._request.cluster import ClusterOptions
+from difuser._request.reading import GraphOptions
+from difuser._request.settings import Settings
+from difuser_kernels.samples import Samples
+from difuser_kernels.shard import RANKS
 from tests.cluster.graphs import (
     QUICK,
     assert_as_embedded,
@@ -17,7 +26,7 @@ from tests.cluster.graphs import (
     with_text_labels,
     write_parts,
 )
-from tests.cluster.workers import wait_until
+from tests.cluster.workers import shards_here, wait_until
 
 ROWS = interactions()
 
@@ -58,10 +67,16 @@ def test_two_edges_on_four_workers(client_with):
 
 def test_many_pieces_and_buckets_in_a_deep_tree(client, tmp_path, monkeypatch):
     monkeypatch.setattr(reading, "PIECE_BYTES", 4000)
-    monkeypatch.setattr(cleaning, "BUCKET_ROWS", 700)
+    monkeypatch.setattr(graph, "BUCKET_ROWS", 700)
+    monkeypatch.setattr(copies, "WAVE_EDGES", 1500)
     monkeypatch.setattr(reduction, "_FAN_IN", 2)
     ROWS.to_csv(tmp_path / "edges.txt", sep="\t", index=False, header=False)
-    assert_as_embedded(client, tmp_path / "edges.txt", undirected=True, samples=None)
+    for settings in [
+        {"samples": None},
+        {"samples": None, "probability": 0.02, "method": "reverse", "tolerance": 0.05},
+        {"probability": 0.01, "method": "paper", "k": 2},
+    ]:
+        assert_as_embedded(client, tmp_path / "edges.txt", undirected=True, **settings)
 
 
 def test_a_parquet_folder_with_probabilities(client, tmp_path):
@@ -108,6 +123,40 @@ def test_fasst_gives_each_worker_part_of_the_edges(client):
     assert details["communication_seconds"] > 0
 
 
+@pytest.mark.parametrize("estimator", ["arithmetic", "harmonic"])
+def test_the_papers_method_reduces_one_word_for_each_vertex(client, estimator):
+    settings = {"method": "paper", "estimator": estimator, "rebuild_threshold": 0.5, "k": 5}
+    details = assert_as_embedded(
+        client, interactions(3000, 9000), probability=0.2, **settings
+    ).details
+    assert details["builds"] < 5
+    assert 8 <= details["reduced_bytes"] / (5 * details["vertices"]) < 8.1
+
+
+def scored_candidates():
+    return sum(len(shard._reaches._spans) for shard in shards_here())
+
+
+def test_workers_share_a_block_by_candidates_and_idle_ones_send_nothing(client):
+    seeds, candidates = np.arange(2, dtype=np.int32), np.arange(2, 42, dtype=np.int32)
+    samples, weights = Samples("independent", 192, 7), np.arange(RANKS)
+    given = ROWS, GraphOptions(0.1), Settings(backend="cpu")
+    with (
+        open_engine(*given, ClusterOptions(), Progress()) as here,
+        open_engine(*given, ClusterOptions(client=client), Progress()) as there,
+        here.shards(samples, campaign := Campaign(here.summary.vertices), False) as expected,
+        there.shards(samples, campaign, False) as shards,
+    ):
+        for upto in 1, 3, 1:
+            scores = shards.score(seeds, candidates, upto)
+            assert np.array_equal(scores, expected.score(seeds, candidates, upto))
+        sent = there.report()["reduced_bytes"]
+        assert sent == 16 * len(candidates) * (1 + 3 + 1)
+        assert 10 < min(client.run(scored_candidates).values()) < 30
+        assert shards.reduce(methodcaller("sketch", seeds, weights, 1), lambda *_: 7, 1) == 7
+        assert there.report()["reduced_bytes"] == sent
+
+
 def test_a_campaign_under_linear_threshold(client):
     labels = np.unique(ROWS).tolist()
     rng = np.random.default_rng(2)
@@ -146,8 +195,8 @@ def test_two_jobs_share_a_cluster(client):
     graphs = [ROWS, interactions(random_seed=5), ROWS]
     with ThreadPoolExecutor(len(graphs)) as pool:
         results = list(pool.map(lambda g: difuser.maximize(g, client=client, **QUICK), graphs))
-    for result, graph in zip(results, graphs, strict=True):
-        assert_same(result, difuser.maximize(graph, **QUICK))
+    for result, rows in zip(results, graphs, strict=True):
+        assert_same(result, difuser.maximize(rows, **QUICK))
 
 
 def test_a_persisted_frame_outlives_the_run(client):

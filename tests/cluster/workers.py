@@ -39,10 +39,14 @@ def _leftovers(dask_worker):
     return [str(key) for key in (*dask_worker.state.tasks, *dask_worker.data, *leases.stores)]
 
 
-def live_shards():
+def shards_here():
     """The shards that any Python object on this worker still refers to."""
     gc.collect()
-    return sum(type(each) is CpuShard for each in gc.get_objects())
+    return [each for each in gc.get_objects() if type(each) is CpuShard]
+
+
+def live_shards():
+    return len(shards_here())
 
 
 def die(*_):

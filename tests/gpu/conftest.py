@@ -2,6 +2,7 @@
 
 import importlib
 import shutil
+from copy import deepcopy
 
 import pytest
 
@@ -34,3 +35,17 @@ def gpu():
 @pytest.fixture(params=["emulator", pytest.param("gpu", marks=pytest.mark.gpu)])
 def cuda(request):
     return request.getfixturevalue(request.param)
+
+
+@pytest.fixture
+def dask_cuda(monkeypatch):
+    """The real dask-cuda, which sees two GPUs. What it does to Dask's settings is undone."""
+    module = pytest.importorskip("dask_cuda", reason="needs the dev extra, on Linux")
+    import dask
+
+    from tests.gpu.stand_ins import node
+
+    node.install_nvml(monkeypatch)
+    monkeypatch.setenv("RAPIDS_NO_INITIALIZE", "True")
+    with dask.config.set({"distributed-ucxx": deepcopy(dask.config.get("distributed-ucxx", {}))}):
+        yield module

@@ -14,6 +14,8 @@ CRAMPED = {
     "scratch_bytes": 24_000,
     "least_cells": 1,
     "first_room": 2,
+    "scouts": 3,
+    "slice_edges": 100,
     "piece_edges": 5,
     "piece_room": 6,
     "most_sweeps": 1,

@@ -144,8 +144,8 @@ def test_rmm_has_the_resources_that_we_make_and_read():
     assert "current_bytes" in parameters(real("rmm.statistics").Statistics)
 
 
-def test_local_cuda_cluster_takes_our_options(monkeypatch):
-    dask_cuda, distributed = real("dask_cuda"), real("distributed")
+def test_local_cuda_cluster_takes_our_options(dask_cuda, monkeypatch):
+    distributed, _ = real("distributed"), real("distributed_ucxx")
     # It takes **kwargs and hands the rest to LocalCluster, so a wrong name would show only later.
     known = parameters(dask_cuda.LocalCUDACluster) | parameters(distributed.LocalCluster)
     monkeypatch.setattr(dask_cuda, "LocalCUDACluster", dict)

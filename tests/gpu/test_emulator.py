@@ -10,12 +10,14 @@ import numpy as np
 import pytest
 
 from difuser._engine.backends import choose_backend
+from difuser_kernels.arrays import to_host
+from difuser_kernels.cpu import CpuBackend
 from difuser_kernels.samples import Samples
 from tests.gpu.emulator.program import SANITIZE
 from tests.gpu.emulator.signatures import LaunchError
-from tests.gpu.parity import assert_same_shards, backend_of
+from tests.gpu.parity import assert_same_shards, backend_of, placed
 from tests.gpu.stand_ins import cupy
-from tests.kernels.graphs import edges_of
+from tests.kernels.graphs import edges_of, hubs
 
 pytestmark = pytest.mark.usefixtures("emulator")
 
@@ -34,7 +36,8 @@ KERNEL branch(i64* out) {
     if (seat() % 2) *out = __ballot_sync(WHOLE_WARP, 1);
     else *out = from_seat(1, 0);
 }
-KERNEL lose_updates(u64* total) { atomicExch(total, fresh(total) + 1); }
+KERNEL lose_updates(u64* total) { ++*total; }
+KERNEL keep_updates(u64* total) { atomicAdd(total, 1ull); }
 """
 
 
@@ -75,10 +78,11 @@ def test_a_divided_warp_fails(kernel, complaint):
         launch(kernel, cupy.zeros(1, np.int64))
 
 
-def test_threads_interleave_at_atomics():
-    total = cupy.zeros(1, np.uint64)
-    launch("lose_updates", total)
-    assert 0 < int(total[0]) < 64
+def test_threads_interleave_between_a_load_and_a_store_but_not_within_an_atomic():
+    lost, kept = cupy.zeros(1, np.uint64), cupy.zeros(1, np.uint64)
+    launch("lose_updates", lost)
+    launch("keep_updates", kept)
+    assert 0 < int(lost[0]) < int(kept[0]) == 64
 
 
 @pytest.mark.parametrize(
@@ -111,6 +115,29 @@ def test_a_planted_bug_fails_the_parity_test_and_the_self_check(emulator, monkey
     notes = []
     assert choose_backend("auto", 1, notes.append).name == "cpu"
     assert "kernels disagree with the CPU's" in notes[-1]
+
+
+PLAIN = """
+template <class T> T plain(T* at, T value) {{ const T old = *at; *at = old {0} value; return old; }}
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("atomic", "operator"), [("atomicOr", "|"), ("atomicAdd", "+")])
+def test_an_atomic_that_became_a_read_and_a_write_is_caught(
+    emulator, monkeypatch, atomic, operator
+):
+    planted = PLAIN.format(operator) + emulator.device.source().replace(f"{atomic}(", "plain(")
+    monkeypatch.setattr(emulator.device, "source", lambda: planted)
+    edges, samples = hubs(100, 0.6), Samples("independent", 64, 0)
+    backend, blocks = backend_of(emulator), np.arange(1)
+    # Grouping is left out: with lost counts it would write beyond its arrays.
+    shards = (
+        side.shard(placed(side, edges), samples, blocks, None) for side in (backend, CpuBackend(1))
+    )
+    given = np.empty(0, np.int32), np.arange(2, dtype=np.int32), 1
+    actual, expected = (to_host(shard.score(*given)) for shard in shards)
+    assert not np.array_equal(actual, expected)
 
 
 def sanitized(*arguments):

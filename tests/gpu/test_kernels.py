@@ -1,11 +1,14 @@
 """The .cu files, through the shipped launch code, match the CPU and the reference bit for bit."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
 from difuser_kernels import reference
 from difuser_kernels.arrays import to_host
+from difuser_kernels.edges import is_shared, spread_over
 from difuser_kernels.samples import LANES, Samples
 from difuser_kernels.shard import RANKS, VISITED
 from difuser_kernels.values import Values
@@ -18,7 +21,7 @@ from tests.gpu.parity import (
     shard_on,
 )
 from tests.gpu.stand_ins.cupy import launches
-from tests.kernels.graphs import edges_of, random_edges
+from tests.kernels.graphs import edges_of, hubs, random_edges
 
 SAMPLINGS = ["independent", "fasst", "naive"]
 tunings = pytest.mark.parametrize("tuning", [{}, CRAMPED], ids=["default", "cramped"])
@@ -27,14 +30,6 @@ models = pytest.mark.parametrize("linear", [False, True], ids=["ic", "lt"])
 
 def random_values(rng, vertices):
     return Values.from_amounts(rng.integers(0, 3, vertices) * 10 ** rng.integers(0, 9, vertices))
-
-
-def hubs(leaves, probability):
-    """Vertices 0 and 1 share their leaves, and every leaf points to vertex 2."""
-    leaf = np.arange(3, 3 + leaves)
-    sources = np.concatenate([np.zeros_like(leaf), np.ones_like(leaf), leaf, [0]])
-    targets = np.concatenate([leaf, leaf, np.full_like(leaf, 2), [1]])
-    return edges_of(3 + leaves, sources, targets, probability)
 
 
 @tunings
@@ -73,6 +68,16 @@ def test_registers_and_visited_marks(cuda, tuning, linear, sampling):
 
 
 @tunings
+def test_one_threshold_for_all_edges_is_held_once(cuda, tuning):
+    edges, backend = hubs(50, 0.3), backend_of(cuda, **tuning)
+    edges = replace(edges, thresholds=spread_over(edges.thresholds, len(edges)))
+    samples = Samples("fasst", 130, 5)
+    assert is_shared(shard_on(backend, edges, samples, np.arange(1)).edges.thresholds)
+    assert_same_shards(backend, edges, samples, shards=2)
+    assert_same_simulations(backend, edges, [1, 0], range(5))
+
+
+@tunings
 def test_hubs_and_more_work_than_threads(cuda, tuning):
     edges, backend = hubs(700, 0.6), backend_of(cuda, **tuning)
     order = [5, 6, 1, 0, 2, 7]
@@ -86,6 +91,24 @@ def test_many_candidates_among_which_one_overflows_the_table(cuda):
     given = np.empty(0, np.int32), np.arange(edges.vertices, dtype=np.int32), 1
     expected = reference.ReferenceShard(edges, samples, np.arange(1), None).score(*given)
     assert_array_equal(to_host(shard.score(*given)), expected)
+
+
+def test_searches_learn_how_much_room_they_need(emulator, monkeypatch):
+    star = edges_of(5000, np.zeros(40), np.arange(1, 41), 0.9)
+    backend, searches, sizes = (
+        backend_of(emulator, least_cells=1, first_room=8),
+        emulator.search,
+        [],
+    )
+    run_batch = searches.Searches._run_batch
+    monkeypatch.setattr(
+        searches.Searches, "_run_batch", lambda *a: sizes.append(len(a[1])) or run_batch(*a)
+    )
+    assert_same_simulations(backend, star, [0], range(200))
+    assert 200 < sum(sizes) <= 200 + emulator.device.Tuning.scouts
+    sizes.clear()
+    assert_same_simulations(backend, star, [0], range(200, 400))
+    assert sizes == [200]
 
 
 def test_a_long_path_needs_no_launch_per_level(emulator):

@@ -94,9 +94,11 @@ def test_cudf_reads_plain_files_and_the_host_explains_errors(emulator, tmp_path,
     (path := tmp_path / "edges.txt").write_text("1 2\n2 3\n" * 200 + "3\n")
     with pytest.raises(InputError, match="line 401"):
         load_graph(path, GraphOptions(), 0, device=True)
-    path.write_text("1 2\n2 3\n")
-    monkeypatch.delattr("difuser._read.text.block.Block.rows")
-    assert load_graph(path, GraphOptions(), 0, device=True).summary.edges == 2
+    for scan in "rows", "filled_lines":
+        monkeypatch.delattr(f"difuser._read.text.block.Block.{scan}")
+    for text in "1 2\n2 3\n", "1\t2\n\n2\t3\n", "1\t2\n2 3\n", "1,2\n":
+        path.write_text(text)
+        assert load_graph(path, GraphOptions(), 0, device=True).summary.edges == text.count("2")
 
 
 def graph_of(rows, *, directed, multigraph=False, distributed=False, weighted=True):

@@ -9,7 +9,7 @@ import pytest
 import difuser
 from difuser._engine.embedded import EmbeddedEngine, LocalShards
 from tests.gpu.parity import shard_on
-from tests.gpu.stand_ins import cudf, cupy_array
+from tests.gpu.stand_ins import cudf, cupy, cupy_array
 from tests.kernels.graphs import random_pairs
 
 VERTICES = 60
@@ -91,25 +91,16 @@ def test_a_cudf_frame_gives_a_cudf_frame_and_its_edges_stay_on_the_device(emulat
     assert 0 < max(cupy_array.downloads) < len(dense) / 4
 
 
-@pytest.mark.slow
-def test_two_workers_whose_hardware_decides(emulator, monkeypatch):
-    distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr("difuser._engine.backends.has_driver", lambda: False)
-    with (
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=2,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            preload=["tests.gpu.stand_ins"],
-        ) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
-        for name in ["refined", "paper", "budget"]:
-            result = difuser.maximize(EDGES, **QUICK, **RUNS[name], client=client)
-            expected = difuser.maximize(EDGES, **QUICK, **RUNS[name], backend="cpu")
-            assert (result.details["backend"], result.details["workers"]) == ("cuda", 2)
-            assert (result.seeds, result.gains) == (expected.seeds, expected.gains)
+@pytest.mark.parametrize("name", ["edges.csv", "edges.csv.gz"])
+def test_auto_takes_the_gpu_only_for_a_large_graph(emulator, monkeypatch, tmp_path, name):
+    EDGES.to_csv(tmp_path / name, index=False)
+    cupy.launches.clear()
+    small = difuser.maximize(tmp_path / name, 2, **QUICK)
+    assert (small.details["backend"], cupy.launches.total()) == ("cpu", 0)
+    assert difuser.maximize(cudf.from_pandas(EDGES), 2, **QUICK).details["backend"] == "cuda"
+    monkeypatch.setattr("difuser._placement.LEAST_GPU_EDGES", 100)
+    large = difuser.maximize(tmp_path / name, 2, **QUICK)
+    assert (large.details["backend"], large.seeds) == ("cuda", small.seeds)
 
 
 @pytest.mark.gpu

@@ -31,3 +31,11 @@ def random_edges(rng, vertices, count, linear=False):
     if linear:
         probabilities /= np.bincount(targets, probabilities, vertices).clip(min=1)[targets]
     return edges_of(vertices, sources, targets, probabilities, linear)
+
+
+def hubs(leaves, probability):
+    """Vertices 0 and 1 share their leaves, and every leaf points to vertex 2."""
+    leaf = np.arange(3, 3 + leaves)
+    sources = np.concatenate([np.zeros_like(leaf), np.ones_like(leaf), leaf, [0]])
+    targets = np.concatenate([leaf, leaf, np.full_like(leaf, 2), [1]])
+    return edges_of(3 + leaves, sources, targets, probability)

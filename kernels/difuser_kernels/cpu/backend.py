@@ -23,6 +23,7 @@ from difuser_kernels.sets.batch import Batch, Population
 from difuser_kernels.sets.covering import Goal
 from difuser_kernels.sets.in_edges import InEdges
 from difuser_kernels.sets.shard import Step
+from difuser_kernels.sets.turning import TURNING_BYTES, in_edge_bytes
 from difuser_kernels.shard import RANKS
 from difuser_kernels.values import Values
 
@@ -64,6 +65,9 @@ class CpuBackend:
     def shard_bytes(self, footprint: Footprint) -> int:
         return CpuShard.bytes_needed(footprint, self.threads)
 
+    def simulation_bytes(self, vertices: int) -> int:
+        return (8 + 17 * self.threads) * vertices  # Each thread has marks, a queue and counts.
+
     def presample(self, edges: EdgeList, samples: Samples, blocks: np.ndarray) -> EdgeList:
         live = np.zeros(len(edges), dtype=bool)
         given = Sampler.of(samples, blocks), *grouping.columns_of(edges), live
@@ -74,7 +78,9 @@ class CpuBackend:
         self._crew.run(work, -(-len(edges) // STAGE), len(edges) * len(blocks))
         return edges if live.all() else edges.take(np.flatnonzero(live))
 
-    def assemble(self, parts: Sequence[EdgeList], vertices: int) -> Edges:
+    def assemble(
+        self, parts: Sequence[EdgeList], vertices: int, keeps_order: bool = False
+    ) -> Edges:
         return grouping.group_by_source(parts, vertices, self._crew)
 
     def shard(
@@ -84,6 +90,9 @@ class CpuBackend:
 
     def turn(self, edges: Edges) -> InEdges:
         return turning.turn(edges, self._crew)
+
+    def turning_bytes(self, vertices: int, edges: int, is_even: bool, has_floors: bool) -> int:
+        return in_edge_bytes(vertices, edges, is_even, has_floors) + TURNING_BYTES * vertices
 
     def set_bytes(self, vertices: int, members: int) -> int:
         return CpuSetShard.bytes_needed(vertices, members, self.threads)

@@ -9,7 +9,7 @@ from difuser_kernels.cpu import simd
 from difuser_kernels.cpu.compiling import kernel
 from difuser_kernels.cpu.crew import Crew
 from difuser_kernels.cpu.frontier import frozen
-from difuser_kernels.edges import EdgeList, Edges
+from difuser_kernels.edges import EdgeList, Edges, common_threshold, is_shared, spread_over
 
 MOST_THREADS = 4
 """Each thread needs a cursor for every vertex."""
@@ -19,8 +19,10 @@ _AHEAD = 16
 
 
 def group_by_source(parts: Sequence[EdgeList], vertices: int, crew: Crew) -> Edges:
-    """Join lists of edges, keeping their order within each source. Thresholds may be None."""
-    size = sum(map(len, parts))
+    """Join lists of edges, keeping their order within each source."""
+    size, common = sum(map(len, parts)), common_threshold([part.thresholds for part in parts])
+    if common is not None:
+        parts = [replace(part, thresholds=None) for part in parts]
     threads = min(crew.threads, MOST_THREADS, 1 + size // (1 << 17))
     shares = _share_out(parts, threads)
     cursors = np.zeros((threads, vertices), dtype=np.int64)
@@ -38,29 +40,28 @@ def group_by_source(parts: Sequence[EdgeList], vertices: int, crew: Crew) -> Edg
     _start_cursors(cursors, offsets)
     has_floors = parts[0].floors is not None
     targets = np.empty(size, dtype=np.uint32)
-    thresholds = np.empty(size if parts[0].thresholds is not None else 0, dtype=np.uint32)
+    thresholds = np.empty(size if common is None else 0, dtype=np.uint32)
     floors = np.empty(size if has_floors else 0, dtype=np.uint32)
     crew.run(place, threads, size)
-    return Edges(offsets, targets.view(np.int32), thresholds, floors if has_floors else None)
+    kept = thresholds if common is None else spread_over(common, size)
+    return Edges(offsets, targets.view(np.int32), kept, floors if has_floors else None)
 
 
 def reverse(edges: Edges, crew: Crew) -> Edges:
     """The in-edges of every vertex."""
     listed = edges.as_list()
-    shared = edges.thresholds.strides == (0,)
-    turned = EdgeList(
-        listed.targets, listed.sources, None if shared else listed.thresholds, listed.floors
-    )
-    grouped = group_by_source([turned], edges.vertices, crew)
-    return replace(grouped, thresholds=edges.thresholds) if shared else grouped
+    turned = replace(listed, sources=listed.targets, targets=listed.sources)
+    return group_by_source([turned], edges.vertices, crew)
 
 
 def share_threshold(edges: Edges) -> Edges:
     """If all edges have one probability, hold it once: kernels then read half as much memory."""
     thresholds = edges.thresholds
-    if not len(edges) or thresholds[0] != thresholds[-1] or thresholds.min() != thresholds.max():
+    if not len(edges) or is_shared(thresholds) or thresholds[0] != thresholds[-1]:
         return edges
-    return replace(edges, thresholds=np.broadcast_to(thresholds[:1].copy(), len(edges)))
+    if thresholds.min() != thresholds.max():
+        return edges
+    return replace(edges, thresholds=spread_over(thresholds, len(edges)))
 
 
 def columns_of(edges: EdgeList) -> list[np.ndarray]:
@@ -76,8 +77,9 @@ def _share_out(parts: Sequence[EdgeList], threads: int) -> list[list[list[np.nda
     shares: list[list[list[np.ndarray]]] = [[] for _ in range(threads)]
     before = 0
     for part in parts:
+        columns = columns_of(part)
         for start in range(0, len(part), step):
-            piece = [column[start : start + step] for column in columns_of(part)]
+            piece = [column[start : start + step] for column in columns]
             shares[(before + len(piece[0]) // 2) * threads // size].append(piece)
             before += len(piece[0])
     return shares

@@ -13,7 +13,7 @@ from difuser_kernels.cpu.frontier import SCRATCH_BYTES_PER_VERTEX, Adjacency, Sc
 from difuser_kernels.cpu.reaches import UNKNOWN, Reaches
 from difuser_kernels.cpu.sampling import Sampler
 from difuser_kernels.cpu.sketch import add_excess, add_union_sums, converge, repair
-from difuser_kernels.edges import Edges
+from difuser_kernels.edges import Edges, edge_bytes
 from difuser_kernels.samples import LANES, Samples
 from difuser_kernels.shard import RANKS, Shard
 from difuser_kernels.values import Values
@@ -53,8 +53,9 @@ class CpuShard(Shard):
             + registers
             + sums
             + scratch
+            + footprint.caller_bytes
         )
-        per_edge = 12 + 4 * footprint.has_floors
+        per_edge = 4 + edge_bytes(footprint.shares_threshold, footprint.has_floors)
         log = Reaches.BYTES_PER_ENTRY * Reaches.capacity(footprint.vertices, footprint.edges)
         return footprint.vertices * per_vertex + footprint.edges * per_edge + log
 

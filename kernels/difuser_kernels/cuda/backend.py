@@ -9,15 +9,16 @@ from difuser_kernels.arrays import Array
 from difuser_kernels.backend import Footprint
 from difuser_kernels.cuda import memory, partition
 from difuser_kernels.cuda.device import Device, Tuning, module
-from difuser_kernels.cuda.frontier import piece_bytes
+from difuser_kernels.cuda.frontier import scratch_bytes
 from difuser_kernels.cuda.search import CELL_BYTES, Searches
-from difuser_kernels.cuda.sets import CudaSetShard, turn
-from difuser_kernels.cuda.shard import SKETCH_CELL_BYTES, CudaShard
-from difuser_kernels.cuda.structs import EdgeRows, Graph, Sampler, Simulations, Table, packed
-from difuser_kernels.edges import EdgeList, Edges
-from difuser_kernels.samples import LANES, Samples
+from difuser_kernels.cuda.sets import CudaSetShard
+from difuser_kernels.cuda.shard import CudaShard
+from difuser_kernels.cuda.structs import Graph, Sampler, Simulations, Table, packed
+from difuser_kernels.edges import EdgeList, Edges, held_once, restored
+from difuser_kernels.samples import Samples
 from difuser_kernels.sets.batch import Population
 from difuser_kernels.sets.in_edges import InEdges
+from difuser_kernels.sets.turning import TURNING_BYTES, in_edge_bytes
 from difuser_kernels.values import Values
 
 
@@ -36,30 +37,32 @@ class CudaBackend:
 
     def place(self, array: Array) -> Array:
         with self._device.selected():
-            if not isinstance(array, cupy.ndarray):
-                memory.require_bytes(array.nbytes, "Copying the graph")
-            return cupy.asarray(array)
+            if isinstance(array, cupy.ndarray):
+                return array
+            held = held_once(array)
+            memory.require_bytes(held.nbytes, "Copying the graph")
+            return restored(cupy.asarray(held), len(array))
 
     def free_bytes(self) -> int:
         with self._device.selected():
             return memory.free_bytes()
 
     def shard_bytes(self, footprint: Footprint) -> int:
-        vertices, edges = footprint.vertices, footprint.edges
-        per_block = 8 + (LANES if footprint.keeps_registers else 0)
-        sums_and_values = 24 + 9
-        turned = partition.grouped_bytes(vertices, edges, footprint.has_floors) + 4 * edges
-        scratch = self._scratch_bytes(SKETCH_CELL_BYTES * vertices)
-        return vertices * (footprint.blocks * per_block + sums_and_values) + turned + scratch
+        return CudaShard.bytes_needed(footprint, self._device.tuning)
+
+    def simulation_bytes(self, vertices: int) -> int:
+        return 8 * vertices + scratch_bytes(self._device.tuning, CELL_BYTES * vertices)
 
     def presample(self, edges: EdgeList, samples: Samples, blocks: np.ndarray) -> EdgeList:
         with self._device.selected():
             sampler = Sampler.of(samples, blocks)
-            return partition.presample(self._device, EdgeRows.of(edges), sampler)
+            return partition.presample(self._device, edges, sampler)
 
-    def assemble(self, parts: Sequence[EdgeList], vertices: int) -> Edges:
+    def assemble(
+        self, parts: Sequence[EdgeList], vertices: int, keeps_order: bool = False
+    ) -> Edges:
         with self._device.selected():
-            return partition.assemble(self._device, [EdgeRows.of(part) for part in parts], vertices)
+            return partition.assemble(self._device, parts, vertices, keeps_order)
 
     def shard(
         self, edges: Edges, samples: Samples, blocks: np.ndarray, values: Values | None
@@ -69,7 +72,12 @@ class CudaBackend:
 
     def turn(self, edges: Edges) -> InEdges:
         with self._device.selected():
-            return turn(edges)
+            return partition.turn(self._device, edges)
+
+    def turning_bytes(self, vertices: int, edges: int, is_even: bool, has_floors: bool) -> int:
+        slices = partition.SLICE_BYTES * min(edges, self._device.tuning.slice_edges)
+        result = in_edge_bytes(vertices, edges, is_even, has_floors)
+        return result + TURNING_BYTES * vertices + slices
 
     def set_bytes(self, vertices: int, members: int) -> int:
         return CudaSetShard.bytes_needed(vertices, members, self._device.tuning.scratch_bytes)
@@ -93,7 +101,7 @@ class CudaBackend:
             self._device.launch("count_reached", table.size, table, reached)
 
         with self._device.selected():
-            needed = self._scratch_bytes(CELL_BYTES * edges.vertices)
+            needed = scratch_bytes(self._device.tuning, CELL_BYTES * edges.vertices)
             memory.require_bytes(needed + 8 * len(simulations) * len(seeds), "Evaluating the seeds")
             plan = Simulations(
                 seeds=packed(seeds, np.int32),
@@ -108,7 +116,3 @@ class CudaBackend:
             searches = Searches(self._device, graph, "simulations", (plan,), len(seeds), finish)
             searches.run(len(simulations))
             return plan.gains
-
-    def _scratch_bytes(self, least: int) -> int:
-        tuning = self._device.tuning
-        return max(tuning.scratch_bytes, least) + piece_bytes(tuning)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -24,7 +24,9 @@ class Tuning:
 
     scratch_bytes: int = 1 << 29  # for a batch of searches or of blocks, unless one needs more
     least_cells: int = 1 << 18  # a smaller table is no quicker to clear
-    first_room: int = 256  # the cells that a search gets at its first try
+    first_room: int = 256  # the fewest cells that a search gets
+    scouts: int = 32  # the searches that go first, to show how much room the others need
+    slice_edges: int = 1 << 22  # for work that needs arrays beside each edge
     piece_edges: int = 256  # a vertex with more edges is split across warps
     piece_room: int = 1 << 20
     most_sweeps: int = 8  # over all edges, before a sketch follows only the rows that change
@@ -36,6 +38,8 @@ class Device:
 
     number: int
     tuning: Tuning
+    rooms: dict[str, int] = field(default_factory=dict, compare=False)
+    """The cells that the latest searches of each kind would have been safe with."""
 
     @contextmanager
     def selected(self) -> Iterator[None]:
@@ -95,7 +99,7 @@ def _by_value(argument: Any) -> Any:
     """Every scalar and every field of a struct is 64 bits wide, so there is no padding to match."""
     if isinstance(argument, tuple):
         words = tuple(
-            field.data.ptr if isinstance(field, cupy.ndarray) else field or 0 for field in argument
+            word.data.ptr if isinstance(word, cupy.ndarray) else word or 0 for word in argument
         )
         return np.array([words], dtype=_layout(type(argument)))
     return np.int64(argument) if isinstance(argument, int) else argument

@@ -12,9 +12,9 @@ QUEUE_BYTES = 8  # for each cell
 _LONGEST_BURST = 16
 
 
-def piece_bytes(tuning: Tuning) -> int:
-    """The size of the queues of hub pieces."""
-    return 32 * tuning.piece_room
+def scratch_bytes(tuning: Tuning, least: int) -> int:
+    """The size of a batch's cells, which take `least` bytes for one job, and its hub pieces."""
+    return max(tuning.scratch_bytes, least) + 32 * tuning.piece_room
 
 
 class Queues:

@@ -9,17 +9,18 @@ struct EdgeRows {
     u32* thresholds;
     u32* floors;  // null under independent cascade
     i64 rows;
+    i64 step;  // as in a Graph
 };
 
 DEVICE void copy_edge(const EdgeRows& from, i64 row, const EdgeRows& to, i64 place) {
     if (to.sources) to.sources[place] = from.sources[row];
     to.targets[place] = from.targets[row];
-    to.thresholds[place] = from.thresholds[row];
+    if (to.step) to.thresholds[place] = from.thresholds[row * from.step];
     if (to.floors) to.floors[place] = from.floors[row];
 }
 
 DEVICE bool is_ever_live(const EdgeRows& edges, i64 row, const Sampler& sampler) {
-    const Edge edge = {edges.sources[row], edges.targets[row], edges.thresholds[row],
+    const Edge edge = {edges.sources[row], edges.targets[row], edges.thresholds[row * edges.step],
                        edges.floors ? edges.floors[row] : 0, edges.floors != nullptr};
     for (i64 block = 0; block < sampler.blocks; ++block)
         if (live_lanes(sampler, block, edge, sampler.lanes[block])) return true;
@@ -68,9 +69,4 @@ KERNEL scatter_edges(EdgeRows edges, i64* cursors, EdgeRows grouped) {
         const i64 place = next_place(edges, row, cursors);
         if (row < edges.rows) copy_edge(edges, row, grouped, place);
     }
-}
-
-KERNEL spell_sources(Graph graph, i32* sources) {
-    for (i64 edge = thread_number(); edge < graph.edges; edge += thread_count())
-        sources[edge] = source_of(graph, edge);
 }

@@ -18,6 +18,7 @@ struct Graph {
     const u32* floors;  // null under independent cascade
     i64 vertices;
     i64 edges;
+    i64 step;  // from one edge's threshold to the next: 1, or 0 if they share one
 };
 
 // Some blocks of samples. Kernels name a block by its position here.
@@ -40,7 +41,8 @@ struct Edge {
 
 DEVICE Edge edge_at(const Graph& graph, i32 source, i64 edge) {
     const u32 floor = graph.floors ? graph.floors[edge] : 0;
-    return {source, graph.targets[edge], graph.thresholds[edge], floor, graph.floors != nullptr};
+    const u32 threshold = graph.thresholds[edge * graph.step];
+    return {source, graph.targets[edge], threshold, floor, graph.floors != nullptr};
 }
 
 DEVICE i32 source_of(const Graph& graph, i64 edge) {

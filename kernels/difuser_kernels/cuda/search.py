@@ -13,6 +13,7 @@ from difuser_kernels.cuda.structs import Graph, Table, packed
 
 CELL_BYTES = 32 + QUEUE_BYTES
 _GROWTH = 8
+_SLACK = 3  # Probes fail near a full table, and one batch is only a guide to the next.
 
 
 Finish = Callable[[Table], None]
@@ -33,20 +34,25 @@ class Searches:
     finish: Finish | None
 
     def run(self, jobs: int) -> None:
-        """Jobs that run out of room get eight times as much, so the waste stays in proportion."""
-        tuning, vertices = self.device.tuning, self.graph.vertices
-        left, room = np.arange(jobs, dtype=np.uint32), tuning.first_room
+        """Give each batch the room that the one before it called for, in this call or the last.
+
+        Jobs that still run out get eight times as much, so the waste stays in proportion.
+        """
+        tuning, vertices, rooms = self.device.tuning, self.graph.vertices, self.device.rooms
+        kind = f"{self.kind} of {'one start' if self.steps == 1 else 'several starts'}"
+        left = np.arange(jobs, dtype=np.uint32)
         while len(left):
-            room = max(room, tuning.least_cells // len(left))
+            most = len(left) if kind in rooms else min(len(left), tuning.scouts)
+            room = max(rooms.get(kind, 0), tuning.first_room, tuning.least_cells // most)
             if 2 * room >= vertices:
                 room = vertices
-            at_once = tuning.scratch_bytes // (CELL_BYTES * room) or 1
-            batches = np.split(left, range(at_once, len(left), at_once))
-            left = np.concatenate([self._run_batch(batch, room) for batch in batches])
-            room *= _GROWTH
+            size = min(tuning.scratch_bytes // (CELL_BYTES * room) or 1, most)
+            failed, used = self._run_batch(left[:size], room)
+            rooms[kind] = room * _GROWTH if len(failed) else _SLACK * used // size
+            left = np.concatenate([failed, left[size:]])
 
-    def _run_batch(self, numbers: np.ndarray, room: int) -> np.ndarray:
-        """Run these jobs with `room` cells each on average, and return those that failed."""
+    def _run_batch(self, numbers: np.ndarray, room: int) -> tuple[np.ndarray, int]:
+        """Run these jobs with `room` cells each on average; return failed jobs and used cells."""
         jobs = len(numbers)
         table = Table(
             cells=cupy.zeros((jobs * room, 4), np.uint64),
@@ -62,4 +68,4 @@ class Searches:
             queues.drain(f"walk_{self.kind}", self.graph, table, *self.arguments, step)
         if self.finish:
             self.finish(table)
-        return numbers[table.failed.get() != 0]
+        return numbers[table.failed.get() != 0], int(cupy.count_nonzero(table.cells[:, 0]))

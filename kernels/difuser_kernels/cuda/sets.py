@@ -11,7 +11,6 @@ from difuser_kernels.arrays import Array
 from difuser_kernels.cuda.device import Device
 from difuser_kernels.cuda.memory import require_bytes
 from difuser_kernels.cuda.structs import packed
-from difuser_kernels.edges import EdgeList, Edges
 from difuser_kernels.samples import LANES
 from difuser_kernels.sets.batch import (
     FIGURES,
@@ -64,16 +63,6 @@ class Growth(NamedTuple):
     stops: Array
     room: int
     most_members: int
-
-
-def turn(edges: Edges) -> InEdges:
-    """Group edges by target. Skipping needs each group in order, which a counting sort loses."""
-    require_bytes(36 * len(edges) + 96 * edges.vertices, "Grouping the edges by target")
-    rows = edges.as_list()
-    turned = EdgeList(rows.targets, rows.sources, rows.thresholds, rows.floors)
-    turned = turned.take(cupy.argsort(turned.sources, kind="stable"))
-    offsets = cupy.searchsorted(turned.sources, cupy.arange(edges.vertices + 1, dtype=np.int32))
-    return InEdges.of(Edges(offsets, turned.targets, turned.thresholds, turned.floors))
 
 
 class CudaSetShard(PairShard):

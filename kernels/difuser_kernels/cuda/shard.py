@@ -7,9 +7,12 @@ from functools import cached_property
 import cupy
 import numpy as np
 
+from difuser_kernels import host
 from difuser_kernels.arrays import Array
-from difuser_kernels.cuda.device import Device
-from difuser_kernels.cuda.frontier import QUEUE_BYTES, Queues
+from difuser_kernels.backend import RANKING_BYTES, Footprint
+from difuser_kernels.cuda.device import Device, Tuning
+from difuser_kernels.cuda.frontier import QUEUE_BYTES, Queues, scratch_bytes
+from difuser_kernels.cuda.memory import free_bytes
 from difuser_kernels.cuda.partition import reverse
 from difuser_kernels.cuda.search import Finish, Searches
 from difuser_kernels.cuda.structs import Cascades, Graph, Sampler, Sketch, Table, packed
@@ -24,7 +27,10 @@ _FEW_ROWS = 8  # a sweep pays while more than one row in this many changes
 
 
 class CudaShard(Shard):
-    """`visited[block, vertex]` is a word of lanes. Registers are built in groups of blocks."""
+    """`visited[block, vertex]` is a word of lanes. Registers are built in groups of blocks.
+
+    Groups that the GPU has no room to keep wait in the host's memory, and visit it for each sum.
+    """
 
     def __init__(
         self,
@@ -35,12 +41,21 @@ class CudaShard(Shard):
         values: Values | None,
     ) -> None:
         self._device, self._graph = device, Graph.of(edges)
-        super().__init__(Edges(*self._graph[:4]), samples, blocks, values)
+        super().__init__(edges, samples, blocks, values)
         self._sampler = Sampler.of(samples, blocks)
         self._amounts = None if values is None else packed(values.amounts, np.int64)
         self._boosts = None if values is None else packed(values.boosts, np.int8)
         self._visited: Array = None
         self._registers: list[Array] = []
+
+    @staticmethod
+    def bytes_needed(footprint: Footprint, tuning: Tuning) -> int:
+        """The least that a shard needs on the GPU, with as many registers as fit on the host."""
+        cells = footprint.vertices * footprint.blocks
+        registers = LANES * cells if footprint.keeps_registers else 0
+        beyond_host = max(registers - host.free_bytes(), 0)
+        working = _working_bytes(footprint.vertices, footprint.caller_bytes, tuning)
+        return footprint.graph_bytes + 8 * cells + 9 * footprint.vertices + working + beyond_host
 
     @contextmanager
     def _holding(self, upto: int) -> Iterator[int]:
@@ -74,17 +89,22 @@ class CudaShard(Shard):
 
     def _build(self) -> None:
         self._registers = []
-        self._registers = [self._converge(*group) for group in self._groups(len(self.blocks))]
+        _ = self._reversed  # What is left after this shows how many registers can stay.
+        working = _working_bytes(self._graph.vertices, RANKING_BYTES, self._device.tuning)
+        spare = free_bytes() - working
+        for group in self._groups(len(self.blocks)):
+            self._registers.append(self._converge(*group))
+            if (spare := spare - self._registers[-1].nbytes) < 0:
+                self._registers[-1] = self._registers[-1].get()
 
     def _union_sums(self, recent: np.ndarray, weights: np.ndarray) -> Array:
         sums, seeds = self._zeros(3, self._graph.vertices), cupy.asarray(recent)
-        for (first, end), registers in zip(
-            self._groups(len(self.blocks)), self._registers, strict=True
-        ):
-            unions = cupy.zeros((end - first, LANES), np.int8)
+        for (first, end), kept in zip(self._groups(len(self.blocks)), self._registers, strict=True):
+            registers, unions = cupy.asarray(kept), cupy.zeros((end - first, LANES), np.int8)
             if len(recent):
                 unions = cupy.maximum(unions, registers[seeds].view(np.int8).max(axis=0))
             self._add_sums(registers, first, unions.view(np.uint64), weights, sums)
+            del registers  # Two visitors need not fit together.
         return sums
 
     def _follow(self, starts: np.ndarray, count: int, steps: int, finish: Finish | None) -> Array:
@@ -143,4 +163,10 @@ class CudaShard(Shard):
 
     @cached_property
     def _reversed(self) -> Graph:
-        return reverse(self._device, self._graph)
+        return Graph.of(reverse(self._device, self.edges))
+
+
+def _working_bytes(vertices: int, caller_bytes: int, tuning: Tuning) -> int:
+    """What one operation and its caller allocate and free again. Ranking follows the searches."""
+    scratch = scratch_bytes(tuning, SKETCH_CELL_BYTES * vertices) + 16 * tuning.slice_edges
+    return 24 * vertices + max(scratch, caller_bytes * vertices)

@@ -112,7 +112,8 @@ KERNEL sweep_registers(
     Frontier frontier, Graph graph, Sketch sketch, Sampler sampler, const u64* changed,
     u64* pending) {
     const Queue out = begin_level(frontier);
-    for (i64 at = thread_number(); at < whole_warps(graph.edges); at += thread_count()) {
+    const i64 first = graph.offsets[0], end = first + whole_warps(graph.edges - first);
+    for (i64 at = first + thread_number(); at < end; at += thread_count()) {
         const Edge edge = at < graph.edges ? edge_at(graph, source_of(graph, at), at) : Edge{};
         for (i64 block = 0; block < sketch.blocks; ++block) {
             const u32 cell = edge.source * sketch.blocks + block;

@@ -6,7 +6,7 @@ import cupy
 import numpy as np
 
 from difuser_kernels.arrays import Array
-from difuser_kernels.edges import EdgeList, Edges
+from difuser_kernels.edges import EdgeList, Edges, held_once, is_shared, restored
 from difuser_kernels.samples import LANES, Samples, lane_patterns
 
 _XOR_BITS = 31
@@ -23,16 +23,27 @@ class EdgeRows(NamedTuple):
     thresholds: Array
     floors: Array | None
     rows: int
+    step: int
 
     @classmethod
     def of(cls, edges: EdgeList) -> "EdgeRows":
-        return cls(packed(edges.sources, np.int32), *_columns(edges), len(edges))
+        step = int(not is_shared(edges.thresholds))
+        return cls(packed(edges.sources, np.int32), *_columns(edges), len(edges), step)
 
     @classmethod
-    def empty(cls, rows: int, has_sources: bool, has_floors: bool) -> "EdgeRows":
+    def empty(
+        cls, rows: int, has_sources: bool, has_floors: bool, common: Array | None
+    ) -> "EdgeRows":
+        """Room for so many edges. Given a `common` threshold, they share it."""
         sources = cupy.empty(rows, np.int32) if has_sources else None
+        thresholds = cupy.empty(rows, np.uint32) if common is None else packed(common, np.uint32)
         floors = cupy.empty(rows, np.uint32) if has_floors else None
-        return cls(sources, cupy.empty(rows, np.int32), cupy.empty(rows, np.uint32), floors, rows)
+        step = int(common is None)
+        return cls(sources, cupy.empty(rows, np.int32), thresholds, floors, rows, step)
+
+    def columns(self) -> tuple[Array, Array, Array | None]:
+        """The targets, thresholds and floors, as `Edges` holds them."""
+        return self.targets, restored(self.thresholds, self.rows), self.floors
 
 
 class Graph(NamedTuple):
@@ -42,10 +53,12 @@ class Graph(NamedTuple):
     floors: Array | None
     vertices: int
     edges: int
+    step: int
 
     @classmethod
     def of(cls, edges: Edges) -> "Graph":
-        return cls(packed(edges.offsets, np.int64), *_columns(edges), edges.vertices, len(edges))
+        sizes = edges.vertices, len(edges), int(not is_shared(edges.thresholds))
+        return cls(packed(edges.offsets, np.int64), *_columns(edges), *sizes)
 
 
 class Sampler(NamedTuple):
@@ -127,8 +140,8 @@ class Sketch(NamedTuple):
 
 
 def _columns(edges: Edges | EdgeList) -> tuple[Array, Array, Array | None]:
-    thresholds, floors = packed(edges.thresholds, np.uint32), packed(edges.floors, np.uint32)
-    return packed(edges.targets, np.int32), thresholds, floors
+    thresholds = packed(held_once(edges.thresholds), np.uint32)
+    return packed(edges.targets, np.int32), thresholds, packed(edges.floors, np.uint32)
 
 
 def _bit_planes(values: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from difuser._clean.threads import sort
 from difuser_kernels.arrays import Array, array_module
 
 
@@ -29,7 +30,7 @@ def stable_order(keys: Array) -> Array:
         words >>= shift
         words <<= position_bits
         words |= np.arange(len(keys), dtype=np.uint64)
-        words.sort()
+        sort(words)
         words &= (1 << position_bits) - 1
         order = words.view(np.int64) if order is None else order[words.view(np.int64)]
     return order

@@ -4,12 +4,20 @@ from collections.abc import Callable
 
 import numpy as np
 
+from difuser._clean.groups import stable_order
+from difuser._clean.threads import spans
 from difuser._errors import InputError
-from difuser_kernels.arrays import Array, array_module
+from difuser_kernels.arrays import Array, array_module, stack
 from difuser_kernels.edges import CERTAIN
 
 # Files round their weights: six times 0.166667 must still count as 1.
 _MOST_WEIGHT = 1.001
+_SLICE_BYTES = 96  # for each edge of the slice that is being stacked
+
+
+def floor_bytes(vertices: int, edges: int, slice_length: int) -> int:
+    """The most that `edge_floors` allocates."""
+    return 4 * edges + 8 * vertices + _SLICE_BYTES * min(edges, slice_length)
 
 
 def edge_floors(targets: Array, thresholds: Array, name: Callable[[int], object]) -> Array:
@@ -21,16 +29,16 @@ def edge_floors(targets: Array, thresholds: Array, name: Callable[[int], object]
     floors = xp.empty(len(targets), dtype=np.uint32)
     if not len(targets):
         return floors
-    order = xp.argsort(targets, kind="stable")
-    targets, weights = targets[order], thresholds[order].astype(np.int64)
-    starts = xp.cumsum(weights) - weights
-    starts -= starts[xp.searchsorted(targets, targets)]
-    heaviest = int(xp.argmax(starts + weights))
-    total = int(starts[heaviest] + weights[heaviest]) / CERTAIN
+    totals = xp.zeros(int(targets.max()) + 1, dtype=np.int64)
+    for here in spans(targets):
+        order = stable_order(targets[here])
+        keys, weights = targets[here][order], thresholds[here][order].astype(np.int64)
+        floors[here][order] = stack(keys, weights, totals).astype(np.uint32)
+    heaviest = int(xp.argmax(totals))
+    total = int(totals[heaviest]) / CERTAIN
     if total > _MOST_WEIGHT:
         raise InputError(
-            f"The weights into vertex {name(int(targets[heaviest]))!r} add up to {total:.4g}, but "
+            f"The weights into vertex {name(heaviest)!r} add up to {total:.4g}, but "
             "linear threshold allows at most 1.\nPass -p wc, or scale the weights down."
         )
-    floors[order] = starts.astype(np.uint32)
     return floors

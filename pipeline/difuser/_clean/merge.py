@@ -1,6 +1,8 @@
 """Merge the repeats of each edge, and give it its probability."""
 
 import operator
+from functools import partial
+from itertools import accumulate
 
 import numpy as np
 
@@ -8,8 +10,9 @@ from difuser._clean.groups import fold, fold_unordered, run_starts, stable_order
 from difuser._clean.parts import Part, slices
 from difuser._clean.probability import Probability, any_of, either
 from difuser._clean.rows import Tally, count
+from difuser._clean.threads import HOST_SLICE, gathered, on_threads, spans, threads_for
 from difuser_kernels.arrays import Array, array_module
-from difuser_kernels.edges import EdgeList, to_thresholds
+from difuser_kernels.edges import EdgeList, spread_over, to_thresholds
 
 
 def merge(
@@ -19,33 +22,40 @@ def merge(
 
     The part must hold every row into its targets. `tally` counts the reverses of the whole graph.
     """
-    xp = array_module(part.keys)
-    sources, targets = xp.empty(len(part), dtype=np.int32), xp.empty(len(part), dtype=np.int32)
-    thresholds = xp.empty(len(part), dtype=np.uint32)
-    weights = xp.empty(len(part) if probability.kind == "share" else 0, dtype=np.float64)
-    size = mirrored = 0
-    for some in slices(part):
-        some = _needed(some, tally)
-        mirrored += count(some.keys & 1) if tally.reverses else 0
+    xp, threads, pieces = array_module(part.keys), threads_for(part.keys), list(slices(part))
+    counted = on_threads(partial(_count, tally=tally), pieces, threads)
+    total = sum(counted, Tally())
+    size, kind = total.edges, probability.kind
+    is_single = part.numbers is None and (probability.once or total.rows == size)
+    is_shared = kind == "constant" and is_single
+    sources, targets = xp.empty(size, dtype=np.int32), xp.empty(size, dtype=np.int32)
+    thresholds = xp.empty(0 if is_shared or kind in ("wc", "share") else size, dtype=np.uint32)
+    weights = xp.empty(size if kind == "share" else 0, dtype=np.float64)
+
+    def fill(job: tuple[Part, int]) -> None:
+        some = _needed(job[0], tally)
         starts = run_starts(some.keys >> 1)
-        edges = Part(some.keys[starts])
-        here = slice(size, size + len(edges))
+        edges = Part(some.keys if total.rows == size else some.keys[starts])
+        here = slice(job[1], job[1] + len(edges))
         sources[here], targets[here] = edges.sources, edges.targets
-        if probability.kind == "share":
+        if kind == "share":
             weights[here] = _total(some, starts, probability.once)
-        elif probability.kind == "column":
+        elif kind == "column":
             combine = xp.maximum if probability.once else either
             thresholds[here] = to_thresholds(fold_unordered(starts, some.numbers, combine))
-        elif probability.kind != "wc":
+        elif len(thresholds):
             single = probability.draw(edges.keys >> 1, random_seed)
             thresholds[here] = to_thresholds(any_of(single, _total(some, starts, probability.once)))
-        size += len(edges)
-    sources, targets, thresholds = sources[:size], targets[:size], thresholds[:size]
-    if size and probability.kind == "wc":
-        thresholds = to_thresholds(1.0 / xp.maximum(_in_degrees(targets), 1))[targets]
-    elif size and probability.kind == "share":
-        thresholds = to_thresholds(_shares(targets, weights[:size]))
-    return EdgeList(sources, targets, thresholds), Tally(mirrored=mirrored, edges=size)
+
+    firsts = accumulate((each.edges for each in counted), initial=0)
+    on_threads(fill, zip(pieces, firsts, strict=False), threads)
+    if size and is_shared:
+        thresholds = spread_over(to_thresholds(probability.draw(part.keys[:1], random_seed)), size)
+    elif size and kind == "wc":
+        thresholds = gathered(to_thresholds(1.0 / xp.maximum(_in_degrees(targets), 1)), targets)
+    elif size and kind == "share":
+        thresholds = to_thresholds(_shares(targets, weights))
+    return EdgeList(sources, targets, thresholds), Tally(mirrored=total.mirrored, edges=size)
 
 
 def interactions(part: Part, once: bool, tally: Tally) -> Array:
@@ -56,6 +66,13 @@ def interactions(part: Part, once: bool, tally: Tally) -> Array:
         some = _needed(some, tally)
         totals.append(_total(some, run_starts(some.keys >> 1), once).astype(np.int64))
     return xp.concatenate(totals)
+
+
+def _count(part: Part, tally: Tally) -> Tally:
+    """The rows of a slice that are needed, the reversed ones among them, and its edges."""
+    keys = _needed(part, tally).keys
+    mirrored = count(keys & 1) if tally.reverses else 0
+    return Tally(rows=len(keys), mirrored=mirrored, edges=count(run_starts(keys >> 1)))
 
 
 def _needed(part: Part, tally: Tally) -> Part:
@@ -78,11 +95,21 @@ def _total(part: Part, starts: Array, once: bool) -> Array:
 
 
 def _in_degrees(targets: Array) -> Array:
-    # Not bincount: NumPy's copies the targets to int64, and CuPy's copies the bins for each block.
-    xp = array_module(targets)
-    degrees = xp.zeros(int(targets.max()) + 1, dtype=np.int32)
-    xp.add.at(degrees, targets, np.int32(1))
-    return degrees
+    xp, size = array_module(targets), int(targets.max()) + 1
+    if xp is not np:  # CuPy's bincount copies the bins for each block of threads.
+        degrees = xp.zeros(size, dtype=np.int32)
+        for here in spans(targets):
+            xp.add.at(degrees, targets[here], np.int32(1))
+        return degrees
+
+    def count_some(some: np.ndarray) -> np.ndarray:
+        degrees = np.zeros(size, dtype=np.int32)
+        np.add.at(degrees, some, np.int32(1))  # bincount would copy the targets to int64.
+        return degrees
+
+    # Each thread's counters should take no more memory than its targets.
+    threads = min(threads_for(targets), len(targets) // max(size, HOST_SLICE) or 1)
+    return sum(on_threads(count_some, np.array_split(targets, threads), threads))
 
 
 def _shares(targets: Array, weights: Array) -> Array:

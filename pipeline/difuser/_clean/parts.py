@@ -4,7 +4,7 @@ A key is `source << 32 | target << 1 | reversed`, where the last bit marks the r
 undirected row. Whether reverses are needed is decided after the sort, by `count_reverses`.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,16 +13,16 @@ import pandas as pd
 from difuser._clean.groups import run_starts, stable_order
 from difuser._clean.labels import numbering
 from difuser._clean.rows import Rows, Tally, count
+from difuser._clean.threads import gathered, on_threads, slice_length, sort, spans, threads_for
 from difuser_kernels.arrays import Array, array_module
 
-# On the host a slice's temporaries stay in the cache. A GPU wants few, large launches.
-_HOST_SLICE = 1 << 17
-_DEVICE_SLICE = 1 << 25
+LOOP = 2**63 - 1
+"""The key of a loop, which sorts last. Its ends are no vertex."""
 
 
 @dataclass(frozen=True)
 class Part:
-    """Some numbered rows without loops. Index it with a slice, a mask or positions."""
+    """Some numbered rows. Index it with a slice, a mask or positions."""
 
     keys: Array  # int64
     numbers: Array | None = None  # float64
@@ -43,33 +43,41 @@ class Part:
 
 
 def number_rows(batches: Sequence[Rows], labels: pd.Index, undirected: bool) -> Part:
-    """Number the endpoints of one batch or more, drop loops and add reverses.
+    """Number the endpoints of one batch or more, mark loops and add reverses.
 
     `labels` are those of the whole graph.
     """
     xp = array_module(batches[0].sources)
-    most = sum(
-        len(rows) * (2 if undirected or rows.both_ways is not None else 1) for rows in batches
-    )
-    keys = xp.empty(most, dtype=np.int64)
-    numbers = None if batches[0].numbers is None else xp.empty(most, dtype=np.float64)
-    size = 0
+    jobs, size = [], 0
     for rows, number in zip(batches, numbering(labels, batches), strict=True):
-        if not len(rows):
-            continue
-        sources = number(rows.sources).astype(np.int64, copy=False)
-        targets = number(rows.targets).astype(np.int64, copy=False)
-        proper = sources != targets
-        found = [Part((sources << 32) | (targets << 1), rows.numbers)[proper]]
+        # A batch with labels of its own would look all of them up for each slice.
+        for here in spans(rows.sources) if rows.labels is None else [slice(None)]:
+            jobs.append((rows, here, number, size))
+            size += len(rows.sources[here]) * (2 if undirected else 1)
+            size += 0 if undirected or rows.both_ways is None else count(rows.both_ways[here])
+    keys = xp.empty(size, dtype=np.int64)
+    numbers = None if batches[0].numbers is None else xp.empty(size, dtype=np.float64)
+
+    def fill(job: tuple[Rows, slice, Callable[[Array], Array], int]) -> None:
+        rows, here, number, start = job
+        sources = number(rows.sources[here]).astype(np.int64, copy=False)
+        targets = number(rows.targets[here]).astype(np.int64, copy=False)
+        given = None if rows.numbers is None else rows.numbers[here]
+        found = [Part((sources << 32) | (targets << 1), given)]
         if undirected or rows.both_ways is not None:
-            reverses = Part((targets << 32) | (sources << 1) | 1, rows.numbers)
-            found.append(reverses[proper if undirected else proper & rows.both_ways])
+            found.append(Part((targets << 32) | (sources << 1) | 1, given))
         for part in found:
-            keys[size : size + len(part)] = part.keys
+            part.keys[sources == targets] = LOOP
+        if not undirected and rows.both_ways is not None:
+            found[1] = found[1][rows.both_ways[here]]
+        for part in found:
+            keys[start : start + len(part)] = part.keys
             if numbers is not None:
-                numbers[size : size + len(part)] = part.numbers
-            size += len(part)
-    return Part(keys, numbers)[:size]
+                numbers[start : start + len(part)] = part.numbers
+            start += len(part)
+
+    on_threads(fill, [job for job in jobs if len(job[0])], threads_for(keys))
+    return Part(keys, numbers)
 
 
 def sort_parts(parts: Sequence[Part]) -> Part:
@@ -80,20 +88,21 @@ def sort_parts(parts: Sequence[Part]) -> Part:
 
 
 def sort_in_place(part: Part) -> Part:
-    """Sort a part that nothing else refers to, and return it."""
+    """Sort a part that nothing else refers to, and return it without its loops."""
     if part.numbers is None:
-        part.keys.sort()
+        sort(part.keys)
     else:
         order = stable_order(part.keys)
-        part.keys[:] = part.keys[order]
-        part.numbers[:] = part.numbers[order]
-    return part
+        part.keys[:] = gathered(part.keys, order)
+        part.numbers[:] = gathered(part.numbers, order)
+    xp = array_module(part.keys)
+    return part[: int(xp.searchsorted(part.keys, xp.full(1, LOOP, dtype=np.int64))[0])]
 
 
 def slices(part: Part) -> Iterator[Part]:
     """Cut a sorted part between edges, to bound the memory of the work on it."""
     xp = array_module(part.keys)
-    start, step = 0, _HOST_SLICE if xp is np else _DEVICE_SLICE
+    start, step = 0, slice_length(part.keys)
     while start < len(part):
         stop = min(start + step, len(part))
         stop = int(xp.searchsorted(part.keys, part.keys[stop - 1 : stop] | 1, side="right")[0])
@@ -103,10 +112,12 @@ def slices(part: Part) -> Iterator[Part]:
 
 def count_reverses(part: Part) -> Tally:
     """Count the distinct reverses in a sorted part, and those that are rows too."""
-    tally = Tally()
-    for some in slices(part):
-        is_reverse = (some.keys & 1) == 1
-        if is_reverse.any():
-            listed = is_reverse[1:] & (some.keys[1:] == some.keys[:-1] + 1)
-            tally += Tally(reverses=count(is_reverse & run_starts(some.keys)), listed=count(listed))
-    return tally
+    return sum(on_threads(_count_reverses, slices(part), threads_for(part.keys)), Tally())
+
+
+def _count_reverses(some: Part) -> Tally:
+    is_reverse = (some.keys & 1) == 1
+    if not is_reverse.any():
+        return Tally()
+    listed = is_reverse[1:] & (some.keys[1:] == some.keys[:-1] + 1)
+    return Tally(reverses=count(is_reverse & run_starts(some.keys)), listed=count(listed))

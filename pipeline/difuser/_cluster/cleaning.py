@@ -1,7 +1,8 @@
 """The tasks that clean a graph on the workers, out of the steps that the embedded run takes.
 
-Rows are shuffled once, by target. A bucket then holds every repeat of its edges and every in-edge
-of its vertices, which is all that merging, weighted cascade and linear threshold need.
+Rows are numbered where they were read, and shuffled once, by ranges of targets. A bucket then holds
+every repeat of its edges and every in-edge of its vertices, which is all that merging, weighted
+cascade and linear threshold need.
 """
 
 from collections.abc import Sequence
@@ -20,15 +21,15 @@ from difuser._clean.linear_threshold import edge_floors
 from difuser._clean.merge import merge
 from difuser._clean.probability import Probability
 from difuser._clean.rows import Rows, Tally, count_rows
+from difuser._cluster.hardware import Hardware
 from difuser._cluster.job import Tasks
-from difuser._cluster.parts import Part, to_part
+from difuser._cluster.parts import Batch, Part, to_part
+from difuser._cluster.ranges import Grid
 from difuser._cluster.reduction import add, combine
 from difuser._read.plan import Plan
 from difuser_kernels.arrays import Array, array_module, to_host
-from difuser_kernels.hashing import GOLDEN
-
-BUCKET_ROWS = 1 << 22
-_SPLITS_PER_WORKER = 4  # Each split makes a task for every bucket.
+from difuser_kernels.edges import common_threshold
+from difuser_kernels.sets.turning import is_even, peaks_into
 
 _Census: TypeAlias = tuple[pd.Index, Tally]
 _Bucket: TypeAlias = tuple[Array, Array | None]
@@ -39,10 +40,27 @@ _Bucket: TypeAlias = tuple[Array, Array | None]
 class Recipe:
     """What turns rows into edges."""
 
-    undirected: bool
     probability: Probability
     random_seed: int
     has_floors: bool
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What the client needs to know of some parts. Those of disjoint parts add up."""
+
+    tally: Tally
+    sources: np.ndarray  # the edges out of each cell of the `Grid`
+    thresholds: frozenset[int | None]  # that of each part with edges; None if it has several
+    is_even: bool  # whether the edges into any one vertex have the same
+
+    def __add__(self, other: "Contents") -> "Contents":
+        return Contents(
+            self.tally + other.tally,
+            self.sources + other.sources,
+            self.thresholds | other.thresholds,
+            self.is_even and other.is_even,
+        )
 
 
 def add_census(tasks: Tasks, plan: Plan, rows: Sequence[Future]) -> tuple[TaskRef, TaskRef]:
@@ -52,33 +70,55 @@ def add_census(tasks: Tasks, plan: Plan, rows: Sequence[Future]) -> tuple[TaskRe
     return labels, tasks.add(_count, labels, census)
 
 
+def add_numbering(
+    tasks: Tasks,
+    hardware: Hardware,
+    groups: Sequence[tuple[list[Future], str]],
+    labels: Future,
+    undirected: bool,
+    grid: Grid,
+) -> tuple[list[TaskRef], TaskRef]:
+    """Add tasks that number each group of rows on its worker, and count their targets' cells."""
+    homes, keys, counts = [home for _, home in groups], [], []
+    for rows, home in groups:
+        number = hardware.sharing(_number, homes.count(home))
+        keys.append(tasks.add(number, labels, undirected, *rows, on=home, named=_number))
+        counts.append(tasks.add(_count_targets, keys[-1], grid, on=home))
+    return keys, combine(tasks, add, counts, homes)
+
+
 def add_cleaning(
-    tasks: Tasks, recipe: Recipe, rows: Sequence[Future], labels: Future, size: int, on: list[str]
-) -> tuple[list[TaskRef], list[str], TaskRef]:
-    """Add tasks that clean `size` rows on these workers; return parts, their homes and a tally."""
-    homes = on * max(-(-size // (len(on) * BUCKET_ROWS)), 1)
-    groups = min(len(rows), _SPLITS_PER_WORKER * len(on))
-    dealt = []
-    for at in range(groups):
-        some = rows[at * len(rows) // groups : (at + 1) * len(rows) // groups]
-        worker = on[at % len(on)]
-        split = tasks.add(_split, labels, recipe.undirected, len(homes), *some, on=worker)
-        dealt.append([tasks.add(getitem, split, place, on=worker) for place in range(len(homes))])
-    buckets = [
-        (tasks.add(_sort, *hands, on=home), home)
+    tasks: Tasks,
+    hardware: Hardware,
+    recipe: Recipe,
+    keys: Sequence[tuple[Future, str]],
+    labels: Future,
+    grid: Grid,
+    buckets: Sequence[tuple[range, str]],
+) -> tuple[list[TaskRef], TaskRef]:
+    """Add tasks that clean numbered rows into these buckets; return the parts and `Contents`."""
+    homes, dealt = [home for _, home in buckets], []
+    owners = grid.owners([targets for targets, _ in buckets])
+    for some, home in keys:
+        split = tasks.add(_split, some, grid, owners, on=home)
+        dealt.append([tasks.add(getitem, split, place, on=home) for place in range(len(homes))])
+    sort, clean = (hardware.sharing(step, homes.count(homes[0])) for step in (_sort, _merge))
+    ordered = [
+        (tasks.add(sort, *hands, on=home, named=_sort), home)
         for home, *hands in zip(homes, *dealt, strict=True)
     ]
     # Whether to mirror is decided for the whole graph, so every bucket waits for this count.
-    reverses = combine(tasks, add, [tasks.add(_count_reverses, b, on=home) for b, home in buckets])
-    parts, tallies = [], [reverses]
-    for bucket, home in buckets:
-        merged = tasks.add(_merge, bucket, recipe, reverses, labels, on=home)
+    reverses = combine(tasks, add, [tasks.add(_count_reverses, b, on=home) for b, home in ordered])
+    parts, contents = [], []
+    for bucket, home in ordered:
+        merged = tasks.add(clean, bucket, recipe, reverses, labels, grid, on=home, named=_merge)
         parts.append(tasks.add(getitem, merged, 0, on=home))
-        tallies.append(tasks.add(getitem, merged, 1, on=home))
-    return parts, homes, combine(tasks, add, tallies)
+        contents.append(tasks.add(getitem, merged, 1, on=home))
+    return parts, tasks.add(_with_reverses, combine(tasks, add, contents, homes), reverses)
 
 
-def _survey(batches: list[Rows]) -> _Census:
+def _survey(fields: list[Batch]) -> _Census:
+    batches = [Rows(*each) for each in fields]
     return distinct_labels(batches), count_rows(batches)
 
 
@@ -94,20 +134,29 @@ def _count(labels: pd.Index, census: _Census) -> tuple[int, Tally, tuple[str, ..
     return len(labels), census[1], look_alikes(labels)
 
 
-def _split(labels: pd.Index, undirected: bool, count: int, *lists: list[Rows]) -> list:
-    """Number some rows, and deal them into `count` buckets; None stands for an empty one."""
-    batches = [rows for batches in lists for rows in batches]
-    if not batches:
-        return [None] * count
+def _number(labels: pd.Index, undirected: bool, *lists: list[Batch]) -> _Bucket | None:
+    if not (batches := [Rows(*fields) for some in lists for fields in some]):
+        return None
     rows = numbered.number_rows(batches, labels, undirected)
-    xp = array_module(rows.keys)
-    # A hash, because generators and crawlers leave patterns in the numbers of popular vertices.
-    places = (rows.targets.view(np.uint32) * np.uint32(GOLDEN) >> 16) % count
-    places = places.astype(np.min_scalar_type(count))
+    return rows.keys, rows.numbers
+
+
+def _count_targets(bucket: _Bucket | None, grid: Grid) -> np.ndarray:
+    keys = np.empty(0, dtype=np.int64) if bucket is None else bucket[0]
+    return grid.estimate(keys, lambda some: numbered.Part(some).targets)
+
+
+def _split(bucket: _Bucket | None, grid: Grid, owners: np.ndarray) -> list[_Bucket | None]:
+    """Deal numbered rows to the owners of their targets. Loops have none."""
+    count = int(owners[-1])
+    if bucket is None:
+        return [None] * count
+    rows, xp = numbered.Part(*bucket), array_module(bucket[0])
+    places = xp.asarray(owners)[grid.cells(rows.targets)]
     order = xp.argsort(places, kind="stable")
     cuts = to_host(xp.searchsorted(places[order], xp.arange(count + 1, dtype=places.dtype)))
-    buckets = (rows[order[cuts[at] : cuts[at + 1]]] for at in range(count))
-    return [(bucket.keys, bucket.numbers) for bucket in buckets]
+    hands = (rows[order[cuts[at] : cuts[at + 1]]] for at in range(count))
+    return [(hand.keys, hand.numbers) for hand in hands]
 
 
 def _sort(*buckets: _Bucket | None) -> _Bucket:
@@ -120,9 +169,20 @@ def _count_reverses(bucket: _Bucket) -> Tally:
     return numbered.count_reverses(numbered.Part(*bucket))
 
 
-def _merge(bucket: _Bucket, recipe: Recipe, total: Tally, labels: pd.Index) -> tuple[Part, Tally]:
+def _merge(
+    bucket: _Bucket, recipe: Recipe, total: Tally, labels: pd.Index, grid: Grid
+) -> tuple[Part, Contents]:
     edges, tally = merge(numbered.Part(*bucket), recipe.probability, total, recipe.random_seed)
     if recipe.has_floors:
         floors = edge_floors(edges.targets, edges.thresholds, lambda v: labels[[v]].tolist()[0])
         edges = replace(edges, floors=floors)
-    return to_part(edges), tally
+    common = common_threshold([edges.thresholds])
+    thresholds = [None if common is None else int(common[0])] if len(edges) else []
+    even = None not in thresholds or recipe.probability.kind == "wc"
+    even = even or is_even([edges], peaks_into([edges], int(edges.targets.max()) + 1))
+    sources = grid.count_sorted(edges.sources)
+    return to_part(edges), Contents(tally, sources, frozenset(thresholds), even)
+
+
+def _with_reverses(contents: Contents, reverses: Tally) -> Contents:
+    return replace(contents, tally=contents.tally + reverses)

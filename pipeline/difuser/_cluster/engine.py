@@ -11,11 +11,12 @@ import pandas as pd
 
 from difuser._campaign.campaign import Campaign
 from difuser._clean.labels import find_labels
+from difuser._cluster.copies import WholeGraph
 from difuser._cluster.evaluation import Evaluator
 from difuser._cluster.graph import load
 from difuser._cluster.hardware import choose_hardware
 from difuser._cluster.job import Job, Renewed, Tasks
-from difuser._cluster.parts import Part
+from difuser._cluster.parts import Part, listed, on_host
 from difuser._cluster.reading import Reader
 from difuser._cluster.reduction import add, combine
 from difuser._cluster.sets import ClusterSets
@@ -23,7 +24,6 @@ from difuser._cluster.shards import ClusterShards, Layout, Traffic
 from difuser._engine.protocol import SetShards, Shards
 from difuser._engine.simulations import Tally
 from difuser._request.settings import Settings
-from difuser_kernels.arrays import to_host
 from difuser_kernels.edges import EdgeList
 from difuser_kernels.samples import Samples
 
@@ -36,9 +36,10 @@ class ClusterEngine:
         self._hardware = choose_hardware(job, settings)
         self._members = job.retry(job.members)
         self._graph = Renewed(job, partial(load, job, reader, settings, self._hardware))
-        self._has_floors = settings.model == "lt"
-        self._evaluator = Evaluator(job, self._graph, self._hardware, self._has_floors)
+        self._whole = WholeGraph(job, self._graph, self._hardware)
+        self._evaluator = Evaluator(job, self._graph, self._whole, self._hardware)
         self._traffic = Traffic()
+        job.spares.append(self._whole.drop)
         self.summary = job.retry(self._graph.get).summary
 
     def find(self, labels: Sequence[Any]) -> np.ndarray:
@@ -50,14 +51,14 @@ class ClusterEngine:
     def shards(
         self, samples: Samples, campaign: Campaign, keeps_registers: bool
     ) -> AbstractContextManager[Shards]:
-        layout = Layout(self._hardware, samples, campaign, keeps_registers, self._has_floors)
-        return closing(ClusterShards(self._job, self._graph, layout, self._traffic))
+        layout = Layout(self._hardware, samples, campaign, keeps_registers)
+        return closing(ClusterShards(self._job, self._graph, self._whole, layout, self._traffic))
 
     def expect_sets(self) -> None:
         """Workers group the edges when they get their shards."""
 
     def sets(self, campaign: Campaign) -> AbstractContextManager[SetShards]:
-        given = self._hardware, campaign, self._has_floors, self._traffic
+        given = self._hardware, campaign, self._traffic
         return closing(ClusterSets(self._job, self._graph, *given))
 
     def simulate(
@@ -93,4 +94,4 @@ def _labels_of(labels: pd.Index, vertices: np.ndarray | None) -> pd.Index:
 
 
 def _apply_on_host(term: Callable[[EdgeList], np.ndarray], part: Part) -> np.ndarray:
-    return term(EdgeList(*map(to_host, part)))
+    return term(listed(on_host(part)))

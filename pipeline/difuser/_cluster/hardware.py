@@ -1,22 +1,23 @@
 """The workers' kernels and memory. Their hardware decides the back end, never the client's."""
 
 import pkgutil
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import dask
 import psutil
 from distributed import get_worker
 
 from difuser._cluster.job import Job, Tasks
-from difuser._cluster.link import Member
 from difuser._cluster.roster import WorkerLost
 from difuser._engine.backends import choose_backend
 from difuser._errors import ResourceError
 from difuser._request.settings import Settings
 from difuser._version import __version__
 from difuser_kernels.backend import Backend
+from difuser_kernels.host import using_threads
 
 # A question in the standard library alone: a task that a worker cannot unpickle brings it down.
 _VERSION = pkgutil.resolve_name, "difuser:__version__"
@@ -24,7 +25,7 @@ _VERSION = pkgutil.resolve_name, "difuser:__version__"
 
 @dataclass(frozen=True)
 class Hardware:
-    """The back end that all the workers of a run use. Its methods run on a worker."""
+    """The back end that all the workers of a run use. Its kernels open on a worker."""
 
     backend: str
     threads: int | None  # None gives each worker as many as it has.
@@ -33,6 +34,10 @@ class Hardware:
         """This worker's kernels."""
         threads = threads or self.threads or get_worker().state.nthreads
         return choose_backend(self.backend, threads, lambda _: None)
+
+    def sharing(self, function: Callable[..., Any], tasks: int) -> Callable[..., Any]:
+        """The function, on its share of the threads of a worker that has so many such tasks."""
+        return partial(_on_threads, self, tasks, function)
 
     def free_bytes(self, neighbours: int) -> int:
         """The room on this worker, which is one of `neighbours` on its host."""
@@ -47,18 +52,11 @@ class Hardware:
         return max(free, 0)
 
 
-def neighbours_of(member: Member, members: Sequence[Member]) -> int:
-    """The number of workers on a worker's host, itself included."""
-    return sum(other.host == member.host for other in members)
-
-
-def free_on(job: Job, hardware: Hardware, members: Sequence[Member]) -> list[int]:
-    """The bytes that each of these workers can still allocate."""
-    tasks = Tasks(job)
-    free = [
-        tasks.add(hardware.free_bytes, neighbours_of(m, members), on=m.address) for m in members
-    ]
-    return tasks.results(free)
+def _on_threads(
+    hardware: Hardware, tasks: int, function: Callable[..., Any], *arguments: Any
+) -> Any:
+    with using_threads(max((hardware.threads or get_worker().state.nthreads) // tasks, 1)):
+        return function(*arguments)
 
 
 def choose_hardware(job: Job, settings: Settings) -> Hardware:

@@ -47,6 +47,8 @@ class Job:
         self.vet: Callable[[list[str]], None] = self.lease
         """Leases the workers that are new to the job, or has the roster refuse them."""
         self.leases: dict[str, Future] = {}
+        self.spares: list[Callable[[], None]] = []
+        """Each frees memory on the workers at the cost of time, for a step that is short of it."""
         self.restarts = 0
         self._token = uuid.uuid4().hex
         self._numbers = itertools.count()
@@ -97,6 +99,16 @@ class Job:
     def gather(self, futures: Sequence[Future]) -> list[Any]:
         """The results of these futures."""
         return self._wait(lambda: self.client.gather(list(futures), asynchronous=True))
+
+    def homes(self, futures: Sequence[Future]) -> list[str]:
+        """A member that holds each of these finished results."""
+        holders = self.link.ask(
+            lambda: self.client.scheduler.who_has(keys=[f.key for f in futures])
+        )
+        homes = [sorted(set(holders[future.key]) & set(self.leases)) for future in futures]
+        if not all(homes):
+            raise WorkerLost
+        return [some[0] for some in homes]
 
     def call(self, function: Callable[..., Any], *arguments: Any, on: list[str]) -> dict[str, Any]:
         """Call a function on these workers at once, outside any task; return each one's result."""
@@ -184,6 +196,11 @@ class Renewed(Generic[T]):
             self.latest, self._restarts = self._make(), self._job.restarts
         return self.latest
 
+    def take(self) -> T | None:
+        """Hand over the futures if they exist. The next use makes new ones."""
+        is_current, self._restarts = self._restarts == self._job.restarts, -1
+        return self.latest if is_current else None
+
 
 class Tasks:
     """Tasks that go to the scheduler in one message. They run `among` some workers, or members."""
@@ -201,7 +218,7 @@ class Tasks:
         named: Callable[..., Any] | None = None,
     ) -> TaskRef:
         """Add a task, pinned to worker `on` if given. Futures and tasks stand for their results."""
-        key = self._job.key((named or function).__name__.strip("_").replace("_", "-"))
+        key = self._job.key((named or function).__name__.strip("_").replace("_", "-").lower())
         arguments = tuple(TaskRef(a.key) if isinstance(a, Future) else a for a in arguments)
         self._tasks[key] = Task(key, function, *arguments)
         self._places[key] = list(self._among or self._job.leases) if on is None else [on]

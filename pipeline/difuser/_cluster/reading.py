@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import dask
@@ -11,7 +12,10 @@ from dask.sizeof import sizeof
 from distributed import Future
 
 from difuser._clean.rows import Rows
+from difuser._clean.threads import on_threads
+from difuser._cluster.hardware import Hardware
 from difuser._cluster.job import Job, Tasks, release
+from difuser._cluster.parts import Batch, to_batch
 from difuser._errors import InputError
 from difuser._memory import require_memory
 from difuser._read.columns import Columns
@@ -21,8 +25,10 @@ from difuser._read.options import check_options
 from difuser._read.plan import Piece, ReadyPiece
 from difuser._read.sources import open_source
 from difuser._request.reading import GraphOptions
+from difuser_kernels.host import cores
 
-PIECE_BYTES = 32 << 20
+PIECE_BYTES = 4 << 20  # small, so that workers get even shares
+_PIECES_PER_TASK = 8
 
 
 class Reader:
@@ -40,11 +46,12 @@ class Reader:
                 "Pass a Dask data frame with a source and a target column."
             )
 
-    def start(self, job: Job, workers: list[str], device: bool, room: int) -> list[Future]:
-        """Futures for lists of `Rows`. No list may take more than `room` bytes to clean."""
-        limit = room, row_bytes(self.plan), self.plan.name
+    def start(self, job: Job, hardware: Hardware, rooms: dict[str, int]) -> list[Future]:
+        """Futures for lists of `Batch`es, on workers that have these bytes free."""
+        device, workers = hardware.backend == "cuda", sorted(rooms, key=lambda w: -rooms[w])
+        limits = {w: (rooms[w], row_bytes(self.plan, device), self.plan.name) for w in workers}
         if self._frame is not None:
-            read = partial(_read_partition, self.plan.columns, device, limit)
+            read = partial(_read_partition, self.plan.columns, device, limits[workers[0]])
             reads = [
                 dask.delayed(read)(partition, at, dask_key_name=job.key("read"))
                 for at, partition in enumerate(self._frame.to_delayed())
@@ -52,8 +59,15 @@ class Reader:
             return job.own(job.client.compute(reads, workers=workers))
         # A file may declare vertices and list no edges.
         pieces = list(self._pieces(job, workers)) or [ReadyPiece(Rows(*np.empty((2, 0), np.int32)))]
-        tasks = Tasks(job)
-        futures = tasks.submit([tasks.add(_read, piece, device, limit) for piece in pieces])
+        tasks, outputs = Tasks(job), []
+        for at, worker in enumerate(workers):
+            own = pieces[at :: len(workers)]
+            starts = range(0, len(own), _PIECES_PER_TASK)
+            task = hardware.sharing(_read, len(starts))
+            for start in starts:
+                given = device, limits[worker], *own[start : start + _PIECES_PER_TASK]
+                outputs.append(tasks.add(task, *given, on=worker, named=_read))
+        futures = tasks.submit(outputs)
         release(piece for piece in pieces if isinstance(piece, Future))
         return futures
 
@@ -72,10 +86,10 @@ class Reader:
             yield job.send(ReadyPiece(rows), workers[at % len(workers)])
 
 
-@sizeof.register(Rows)
-def _bytes_of(rows: Rows) -> int:
+@sizeof.register(ReadyPiece)
+def _bytes_of(piece: ReadyPiece) -> int:
     """Dask spills only what it knows to be large."""
-    return sum(map(sizeof, vars(rows).values()))
+    return sizeof(to_batch(piece.rows))
 
 
 def _path_of(piece: Piece) -> str:
@@ -90,20 +104,24 @@ def _sizes(paths: list[str]) -> list[int | None]:
 
 def _read_partition(
     columns: Columns, device: bool, limit: tuple[int, int, str], frame: Any, at: int
-) -> list[Rows]:
-    return _read(FramePiece(frame, columns, f"The Dask data frame, partition {at}"), device, limit)
+) -> list[Batch]:
+    return _read(device, limit, FramePiece(frame, columns, f"The Dask data frame, partition {at}"))
 
 
-def _read(piece: Piece, device: bool, limit: tuple[int, int, str]) -> list[Rows]:
+def _read(device: bool, limit: tuple[int, int, str], *pieces: Piece) -> list[Batch]:
     room, bytes_per_row, name = limit
-    batches, size = [], 0
-    for rows in piece.read(device):
-        size += len(rows)  # An archive shows its size only as it is read.
-        require_memory(
-            size * bytes_per_row,
-            room,
-            f"{name} has a piece that one worker must read whole, which",
-            "Divide it into more files or partitions, or give the workers more memory.",
-        )
-        batches.append(rows)
-    return batches
+
+    def read(piece: Piece) -> list[Batch]:
+        batches, size = [], 0
+        for rows in piece.read(device):
+            size += len(rows)  # An archive shows its size only as it is read.
+            require_memory(
+                size * bytes_per_row,
+                room,
+                f"{name} has a piece that one worker must read whole, which",
+                "Divide it into more files or partitions, or give the workers more memory.",
+            )
+            batches.append(to_batch(rows))
+        return batches
+
+    return list(chain.from_iterable(on_threads(read, pieces, 1 if device else cores())))

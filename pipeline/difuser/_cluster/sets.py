@@ -7,15 +7,18 @@ from operator import methodcaller
 from typing import TypeVar
 
 from difuser._campaign.campaign import Campaign
-from difuser._cluster.graph import ClusterGraph
-from difuser._cluster.hardware import Hardware, free_on
+from difuser._cluster.copies import wave_bytes, waves_for
+from difuser._cluster.graph import ClusterGraph, Size
+from difuser._cluster.hardware import Hardware
+from difuser._cluster.in_edges import InCopy, copy_in_edges
 from difuser._cluster.job import Job, Renewed, Tasks
-from difuser._cluster.parts import Part, placed
-from difuser._cluster.residents import Residents
+from difuser._cluster.residents import Resident, Residents
+from difuser._cluster.room import Room
 from difuser._cluster.shards import Traffic
-from difuser._engine.sets import LocalSets, turning_bytes
-from difuser._memory import require_memory
+from difuser._engine.sets import LEAST_MEMBERS, LocalSets
+from difuser_kernels.backend import Backend
 from difuser_kernels.sets.shard import SetShard
+from difuser_kernels.sets.turning import TURNING_BYTES, in_edge_bytes
 
 T = TypeVar("T")
 
@@ -29,13 +32,13 @@ class ClusterSets:
         graph: Renewed[ClusterGraph],
         hardware: Hardware,
         campaign: Campaign,
-        has_floors: bool,
         traffic: Traffic,
     ) -> None:
         self._job, self._graph, self._hardware = job, graph, hardware
-        self._campaign, self._has_floors, self._traffic = campaign, has_floors, traffic
+        self._campaign, self._traffic = campaign, traffic
         self._held = Renewed(job, self._place)
         job.retry(self._held.get)
+        job.spares.append(self.close)  # Every question names the sets, so they can be drawn again.
 
     def each(self, ask: Callable[[SetShard], T]) -> list[T]:
         return [answer for (answer,) in self._ask(methodcaller("each", ask))]
@@ -44,13 +47,14 @@ class ClusterSets:
         return all(self._ask(methodcaller("has_room", members)))
 
     def close(self) -> None:
-        self._held.latest.close()
+        for residents in self._held.take() or ():
+            residents.close()
 
     def _ask(self, question: Callable[[LocalSets], T]) -> list[T]:
         return self._job.retry(partial(self._ask_once, question))
 
     def _ask_once(self, question: Callable[[LocalSets], T]) -> list[T]:
-        shards = self._held.get()
+        shards, _ = self._held.get()
         waited, answers = shards.waited, shards.ask(question)
         arrays = [answer[0] for answer in answers if isinstance(answer, list)]
         self._traffic.add(
@@ -58,38 +62,33 @@ class ClusterSets:
         )
         return answers
 
-    def _place(self) -> Residents[LocalSets]:
-        graph, members, start = self._graph.get(), self._job.members(), time.perf_counter()
-        vertices, edges = graph.summary.vertices, graph.summary.edges
-        # The parts, their copy by source, and that by target.
-        needed = (20 + 8 * self._has_floors) * edges + turning_bytes(
-            vertices, edges, self._has_floors
-        )
-        rooms = free_on(self._job, self._hardware, members)
-        require_memory(
-            needed,
-            max(rooms),
-            "Reverse sampling, for which a worker holds the whole graph,",
-            "Give the workers more memory, or pass --method refined --sampling fasst.",
-        )
-        owners = [
-            (m.address, room) for m, room in zip(members, rooms, strict=True) if room >= needed
-        ]
-        given = self._hardware, self._campaign, len(owners)
-        parts = [part for part, _ in graph.parts]
+    def _place(self) -> tuple[Residents[LocalSets], Residents[InCopy]]:
+        job, graph, start = self._job, self._graph.get(), time.perf_counter()
+        what = "Reverse sampling, with all the in-edges,"
+        rooms = Room(job, self._hardware).require(partial(sampling_bytes, graph.size), what)
+        copies = copy_in_edges(job, graph, self._hardware, list(rooms))
+        taken = _in_edge_bytes(graph.size)
         makers = {
-            worker: (_make_sets, *given, share, room - needed, *parts)
-            for share, (worker, room) in enumerate(owners)
+            worker: (_make_sets, copies.at[worker], self._campaign, free - taken, at, len(rooms))
+            for at, (worker, free) in enumerate(rooms.items())
         }
-        shards: Residents[LocalSets] = Residents(self._job, Tasks(self._job), makers)
-        self._traffic.edge_shares = [1.0] * len(owners)
+        shards: Residents[LocalSets] = Residents(job, Tasks(job), makers)
+        self._traffic.edge_shares = [1.0] * len(rooms)
         self._traffic.partition_seconds += time.perf_counter() - start
-        return shards
+        return shards, copies
+
+
+def sampling_bytes(size: Size, backend: Backend, workers: int) -> int:
+    """The least that reverse sampling takes on a worker, however many there are."""
+    grouping = wave_bytes(size) + TURNING_BYTES * size.vertices // waves_for(size.edges)
+    return _in_edge_bytes(size) + max(grouping, backend.set_bytes(size.vertices, LEAST_MEMBERS))
+
+
+def _in_edge_bytes(size: Size) -> int:
+    return in_edge_bytes(size.vertices, size.edges, size.is_even, size.has_floors)
 
 
 def _make_sets(
-    hardware: Hardware, campaign: Campaign, shares: int, share: int, free: int, *parts: Part
+    copy: Resident[InCopy], campaign: Campaign, free: int, share: int, shares: int
 ) -> LocalSets:
-    backend = hardware.open()
-    edges = backend.assemble([placed(part, backend) for part in parts], campaign.vertices)
-    return LocalSets(backend, backend.turn(edges), campaign, free, share, shares)
+    return LocalSets(copy.value.backend, copy.value.graph, campaign, free, share, shares)

@@ -1,34 +1,32 @@
-"""One shard on each worker: pre-sample the edges into them, then reduce their answers in a tree."""
+"""One shard on each worker: give each its edges, then reduce their answers in a tree."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
+from operator import methodcaller
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
-from distributed import get_worker
 
 from difuser._campaign.campaign import Campaign
+from difuser._cluster.copies import WholeGraph, copy_live
+from difuser._cluster.demand import Demand, choose_team
 from difuser._cluster.graph import ClusterGraph
-from difuser._cluster.hardware import Hardware, neighbours_of
+from difuser._cluster.hardware import Hardware
 from difuser._cluster.job import Job, Renewed, Tasks
-from difuser._cluster.parts import Part, placed, to_part
 from difuser._cluster.reduction import add, combine
 from difuser._cluster.residents import Resident, Residents
-from difuser._memory import require_memory
+from difuser._cluster.seats import Seat
 from difuser_kernels.arrays import Array, to_host
-from difuser_kernels.backend import Footprint
+from difuser_kernels.hashing import GOLDEN
 from difuser_kernels.samples import Samples
 from difuser_kernels.shard import Shard
 
 T = TypeVar("T")
 
-_Held: TypeAlias = tuple[Shard, Campaign]
 _Sum: TypeAlias = tuple[Array, int, float]
 """A sum of answers, the bytes that moved to form it, and the seconds of its slowest shard."""
-
-_TRIAL_EDGES = 1 << 13
 
 
 @dataclass
@@ -53,7 +51,6 @@ class Layout:
     samples: Samples
     campaign: Campaign
     keeps_registers: bool
-    has_floors: bool
 
 
 class ClusterShards:
@@ -64,114 +61,122 @@ class ClusterShards:
     """
 
     def __init__(
-        self, job: Job, graph: Renewed[ClusterGraph], layout: Layout, traffic: Traffic
+        self,
+        job: Job,
+        graph: Renewed[ClusterGraph],
+        whole: WholeGraph,
+        layout: Layout,
+        traffic: Traffic,
     ) -> None:
-        self._job, self._graph, self._layout, self._traffic = job, graph, layout, traffic
-        self._held = Renewed(job, self._partition)
-        job.retry(self._held.get)
+        self._job, self._graph, self._whole = job, graph, whole
+        self._layout, self._traffic = layout, traffic
+        self._own: list[Residents] = []
+        self._seats = Renewed(job, self._partition)
+        job.retry(self._seats.get)
 
-    def reduce(self, ask: Callable[[Shard], Array], finish: Callable[[Array, Campaign], T]) -> T:
-        return self._job.retry(partial(self._reduce, ask, finish))
+    def __len__(self) -> int:
+        return len(self._seats.latest.workers)
 
-    def total(self, ask: Callable[[Shard], Array]) -> np.ndarray:
-        return self._job.retry(partial(self._total, ask))
+    def total(self, ask: Callable[[Shard], Array], upto: int) -> np.ndarray:
+        def attempt() -> np.ndarray:
+            return add(*self._ask(dict.fromkeys(self._owners(upto), partial(_ask_on_host, ask))))
+
+        return self._job.retry(attempt)
+
+    def score(self, seeds: np.ndarray, candidates: np.ndarray, upto: int) -> np.ndarray:
+        def attempt() -> np.ndarray:
+            hands = self._deal(candidates, upto)
+            asked = {
+                worker: methodcaller("score", seeds, candidates[rows], blocks, upto)
+                for worker, (rows, blocks) in hands.items()
+            }
+            scores = np.zeros((2, len(candidates), upto), dtype=np.int64)
+            for (rows, blocks), answer in zip(hands.values(), self._ask(asked), strict=True):
+                scores[:, rows[:, None], blocks] = answer
+            return scores
+
+        return self._job.retry(attempt)
+
+    def reduce(
+        self, ask: Callable[[Shard], Array], finish: Callable[[Array, Campaign], T], upto: int
+    ) -> T:
+        def attempt() -> T:
+            seats, workers, tasks = self._seats.get(), list(self._owners(upto)), Tasks(self._job)
+            start, root = time.perf_counter(), (_finish, seats.at[workers[0]], finish)
+            answers = [seats.add(tasks, worker, _ask, ask) for worker in workers]
+            result, moved, seconds = tasks.result(combine(tasks, _add, answers, workers, root))
+            self._traffic.add(moved, time.perf_counter() - start - seconds)
+            return result
+
+        return self._job.retry(attempt)
 
     def close(self) -> None:
-        self._held.latest.close()
+        for residents in self._own:
+            residents.close()
 
-    def _reduce(self, ask: Callable[[Shard], Array], finish: Callable[[Array, Campaign], T]) -> T:
-        shards, tasks = self._held.get(), Tasks(self._job)
-        start, workers = time.perf_counter(), shards.workers
-        answers = [shards.add(tasks, worker, _ask, ask) for worker in workers]
-        root = _finish, shards.at[workers[0]], finish
-        result, moved, seconds = tasks.result(combine(tasks, _add, answers, workers, root))
-        self._traffic.add(moved, time.perf_counter() - start - seconds)
-        return result
+    def _owners(self, upto: int) -> dict[str, np.ndarray]:
+        """The workers that own blocks below `upto`, each with those blocks."""
+        workers, samples = self._seats.get().workers, self._layout.samples
+        shares = (samples.share(at, len(workers)) for at in range(len(workers)))
+        owned = zip(workers, (blocks[blocks < upto] for blocks in shares), strict=True)
+        return {worker: blocks for worker, blocks in owned if len(blocks)}
 
-    def _total(self, ask: Callable[[Shard], Array]) -> np.ndarray:
-        shards = self._held.get()
-        waited, answers = shards.waited, shards.ask(partial(_ask_on_host, ask))
-        self._traffic.add(sum(answer.nbytes for answer in answers), shards.waited - waited)
-        return add(*answers)
+    def _deal(self, candidates: np.ndarray, upto: int) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """Each worker's positions among the candidates, and its blocks, unless it gets none."""
+        workers, everyone = self._seats.get().workers, np.arange(len(candidates))
+        hands = {worker: (everyone, blocks) for worker, blocks in self._owners(upto).items()}
+        if upto < len(workers) and not self._layout.samples.uses_xor:
+            # Each has all the edges, so several can share a block. A vertex stays with one of
+            # them, which remembers what it reaches.
+            turns = candidates.astype(np.uint32) * np.uint32(GOLDEN) >> 16
+            for at, worker in enumerate(workers):
+                team = len(workers[at % upto :: upto])
+                hands[worker] = everyone[turns % team == at // upto], np.array([at % upto])
+        return {worker: hand for worker, hand in hands.items() if len(hand[0])}
 
-    def _partition(self) -> Residents[_Held]:
-        graph, layout = self._graph.get(), self._layout
-        start, members = time.perf_counter(), self._job.members()
-        owners, given = members[: layout.samples.blocks], (layout.hardware, layout.samples)
-        workers = [owner.address for owner in owners]
-        shares = [layout.samples.share(shard, len(owners)) for shard in range(len(owners))]
+    def _ask(self, questions: Mapping[str, Callable[[Seat], np.ndarray]]) -> list[np.ndarray]:
+        seats = self._seats.get()
+        waited, answers = seats.waited, seats.ask_each(questions) if questions else []
+        self._traffic.add(sum(answer.nbytes for answer in answers), seats.waited - waited)
+        return answers
 
-        tasks = Tasks(self._job)
-        trials = [tasks.add(_estimate_edges, p, *given, shares, on=home) for p, home in graph.parts]
-        edges = combine(tasks, add, trials)
-        tasks.results(
-            [
-                tasks.add(_check_memory, edges, at, layout, neighbours_of(m, members), on=m.address)
-                for at, m in enumerate(owners)
-            ]
-        )
-
-        tasks, makers = Tasks(self._job), {}
-        for worker, blocks in zip(workers, shares, strict=True):
-            live = [tasks.add(_presample, p, *given, blocks, on=home) for p, home in graph.parts]
-            makers[worker] = _make_shard, layout, blocks, *live
-        shards: Residents[_Held] = Residents(self._job, tasks, makers)
-        sizes = shards.ask(_count_edges)
-        self._traffic.edge_shares = [size / max(graph.summary.edges, 1) for size in sizes]
+    def _partition(self) -> Residents[Seat]:
+        job, graph, layout, start = self._job, self._graph.get(), self._layout, time.perf_counter()
+        self._whole.drop()  # The team may differ, and its room should not count old copies.
+        hardware, samples = layout.hardware, layout.samples
+        demand = Demand.of(job, graph, samples, layout.keeps_registers)
+        workers = choose_team(job, hardware, demand)
+        blocks = {worker: samples.share(at, len(workers)) for at, worker in enumerate(workers)}
+        if samples.uses_xor:
+            tasks = Tasks(job)
+            expected = tasks.result(tasks.add(_expected_edges, hardware, demand, len(workers)))
+            copies = copy_live(job, graph, hardware, samples, blocks, expected)
+        else:
+            copies = self._whole.make(workers)
+        makers = {w: (Seat, copies.at[w], samples, layout.campaign, blocks[w]) for w in workers}
+        seats: Residents[Seat] = Residents(job, Tasks(job), makers)
+        self._own = [seats, copies] if samples.uses_xor else [seats]
+        self._traffic.edge_shares = [size / max(graph.size.edges, 1) for size in seats.ask(_edges)]
         self._traffic.partition_seconds += time.perf_counter() - start
-        return shards
+        return seats
 
 
-def _estimate_edges(
-    part: Part, hardware: Hardware, samples: Samples, shares: list[np.ndarray]
-) -> np.ndarray:
-    """How many of a part's edges each shard will get, judging by a few thousand of them."""
-    backend = hardware.open(threads=1)
-    step = len(part[0]) // _TRIAL_EDGES + 1
-    trial = placed(tuple(column[::step].copy() for column in part), backend)
-    return np.array([step * len(backend.presample(trial, samples, blocks)) for blocks in shares])
+def _expected_edges(hardware: Hardware, demand: Demand, workers: int) -> int:
+    return demand.edges(hardware.open(threads=1), workers)
 
 
-def _check_memory(estimates: np.ndarray, shard: int, layout: Layout, neighbours: int) -> None:
-    vertices, edges = layout.campaign.vertices, int(estimates[shard])
-    blocks = len(layout.samples.share(shard, len(estimates)))
-    footprint = Footprint(vertices, edges, blocks, layout.keeps_registers, layout.has_floors)
-    grouped = 8 * vertices + (8 + 4 * layout.has_floors) * edges
-    # The lists that a worker sends and receives are gone before its shard allocates anything.
-    lists = 2 * (12 + 4 * layout.has_floors) * edges
-    require_memory(
-        grouped + max(lists, layout.hardware.open().shard_bytes(footprint)),
-        layout.hardware.free_bytes(neighbours),
-        f"The shard of worker {get_worker().address}",
-        "Add workers or memory, or pass fewer --samples."
-        + " --sampling fasst gives each worker fewer edges." * (layout.samples.sampling != "fasst"),
-    )
+def _edges(seat: Seat) -> int:
+    return len(seat.edges)
 
 
-def _presample(part: Part, hardware: Hardware, samples: Samples, blocks: np.ndarray) -> Part:
-    backend = hardware.open(threads=1)  # A worker runs as many of these tasks as it has threads.
-    return to_part(backend.presample(placed(part, backend), samples, blocks))
-
-
-def _make_shard(layout: Layout, blocks: np.ndarray, *parts: Part) -> _Held:
-    backend, campaign = layout.hardware.open(), layout.campaign
-    edges = backend.assemble([placed(part, backend) for part in parts], campaign.vertices)
-    shard = backend.shard(edges, layout.samples, blocks, campaign.values_on(backend))
-    return shard, campaign
-
-
-def _count_edges(held: _Held) -> int:
-    return len(held[0].edges)
-
-
-def _ask(held: _Held, ask: Callable[[Shard], Array]) -> _Sum:
+def _ask(seat: Seat, ask: Callable[[Shard], Array]) -> _Sum:
     start = time.perf_counter()
-    answer = ask(held[0])
+    answer = ask(seat.shard)
     return answer, 0, time.perf_counter() - start
 
 
-def _ask_on_host(ask: Callable[[Shard], Array], held: _Held) -> np.ndarray:
-    return to_host(ask(held[0]))
+def _ask_on_host(ask: Callable[[Shard], Array], seat: Seat) -> np.ndarray:
+    return to_host(ask(seat.shard))
 
 
 def _add(*sums: _Sum) -> _Sum:
@@ -180,9 +185,9 @@ def _add(*sums: _Sum) -> _Sum:
 
 
 def _finish(
-    held: Resident[_Held], finish: Callable[[Array, Campaign], Any], *sums: _Sum
+    seat: Resident[Seat], finish: Callable[[Array, Campaign], Any], *sums: _Sum
 ) -> tuple[Any, int, float]:
     start = time.perf_counter()
     total, moved, seconds = _add(*sums)
-    result = finish(total, held.value[1])
+    result = finish(total, seat.value.campaign)
     return result, moved, seconds + time.perf_counter() - start

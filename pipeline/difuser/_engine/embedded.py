@@ -11,22 +11,23 @@ import pandas as pd
 
 from difuser._campaign.campaign import Campaign
 from difuser._clean.graph import Graph
-from difuser._clean.linear_threshold import edge_floors
-from difuser._engine.sets import LocalSets, turning_bytes
+from difuser._clean.linear_threshold import edge_floors, floor_bytes
+from difuser._clean.threads import slice_length
+from difuser._engine.remedies import elsewhere, fewer_samples, one_of
+from difuser._engine.sets import LocalSets
 from difuser._engine.simulations import Tally, run_simulations
 from difuser._errors import ResourceError
 from difuser._memory import require_memory
 from difuser_kernels.arrays import Array, to_host
 from difuser_kernels.backend import Backend, Footprint
-from difuser_kernels.edges import EdgeList, Edges
-from difuser_kernels.samples import Samples
+from difuser_kernels.edges import EdgeList, Edges, held_once, is_shared, restored
+from difuser_kernels.samples import LANES, Samples
 from difuser_kernels.sets.in_edges import InEdges
 from difuser_kernels.shard import Shard
 
 T = TypeVar("T")
 
-# For each vertex, the arrays that turn sketch sums into a ranking.
-_RANKING_BYTES = 48
+_COPY_BYTES = 32  # for each edge: its source, and its listed and grouped copies
 
 
 @dataclass(frozen=True)
@@ -36,11 +37,19 @@ class LocalShards:
     shards: Sequence[Shard]
     campaign: Campaign
 
-    def total(self, ask: Callable[[Shard], Array]) -> np.ndarray:
-        return self.reduce(ask, lambda total, _: to_host(total))
+    def __len__(self) -> int:
+        return len(self.shards)
 
-    def reduce(self, ask: Callable[[Shard], Array], finish: Callable[[Array, Campaign], T]) -> T:
-        first, *others = map(ask, self.shards)
+    def total(self, ask: Callable[[Shard], Array], upto: int) -> np.ndarray:
+        return self.reduce(ask, lambda total, _: to_host(total), upto)
+
+    def score(self, seeds: np.ndarray, candidates: np.ndarray, upto: int) -> np.ndarray:
+        return self.total(lambda shard: shard.score(seeds, candidates, upto), upto)
+
+    def reduce(
+        self, ask: Callable[[Shard], Array], finish: Callable[[Array, Campaign], T], upto: int
+    ) -> T:
+        first, *others = (ask(shard) for shard in self.shards if (shard.blocks < upto).any())
         return finish(sum(others, first), self.campaign)
 
 
@@ -53,6 +62,12 @@ class EmbeddedEngine:
         columns = graph.edges.offsets, graph.edges.targets, graph.edges.thresholds
         edges = Edges(*map(backend.place, columns))
         if model == "lt":
+            require_memory(
+                floor_bytes(edges.vertices, len(edges), slice_length(edges.targets)),
+                backend.free_bytes(),
+                f"Linear threshold on {len(edges):,} edges",
+                one_of(elsewhere(backend.name)),
+            )
             floors = edge_floors(edges.targets, edges.thresholds, self._label)
             edges = replace(edges, floors=floors)
         self._edges = edges
@@ -68,18 +83,25 @@ class EmbeddedEngine:
         self, samples: Samples, campaign: Campaign, keeps_registers: bool
     ) -> Iterator[LocalShards]:
         backend, edges, blocks = self._backend, self._edges, samples.share(0, 1)
-        has_floors = edges.floors is not None
-        footprint = Footprint(edges.vertices, len(edges), len(blocks), keeps_registers, has_floors)
-        # Independent samples leave almost no edge dead in all of them, so a copy would not pay.
-        copy = samples.uses_xor * len(edges) * (12 + 4 * has_floors)
-        require_memory(
-            backend.shard_bytes(footprint) + copy + edges.vertices * _RANKING_BYTES,
+        given = keeps_registers, edges.floors is not None, is_shared(edges.thresholds)
+        footprint, free = (
+            Footprint(edges.vertices, len(edges), len(blocks), *given),
             backend.free_bytes(),
-            f"Selection on {len(edges):,} edges with up to {samples.count:,} samples",
-            f"Pass fewer --samples{' or --backend cpu' * (backend.name != 'cpu')}, or share the "
-            "work among machines with --scheduler and --sampling fasst.",
         )
-        if samples.uses_xor:
+
+        def fits(count: int) -> bool:
+            return backend.shard_bytes(replace(footprint, blocks=count)) <= free
+
+        require_memory(
+            needed := backend.shard_bytes(footprint),
+            free,
+            f"Selection on {len(edges):,} edges with up to {samples.count:,} samples",
+            one_of(fewer_samples(fits, len(blocks)), elsewhere(backend.name)),
+        )
+        # Dropping the dead edges saves time where there is room for a copy, even beside all the
+        # registers. Independent samples leave almost no edge dead in all of them.
+        registers = keeps_registers * LANES * len(blocks) * edges.vertices
+        if samples.uses_xor and needed + registers + _COPY_BYTES * len(edges) <= free:
             live = backend.presample(edges.as_list(), samples, blocks)
             edges = edges if len(live) == len(edges) else backend.assemble([live], edges.vertices)
             del live
@@ -97,27 +119,34 @@ class EmbeddedEngine:
     @cached_property
     def in_edges(self) -> InEdges:
         """The edges by target, which reverse sets follow."""
-        edges = self._edges
+        edges, backend = self._edges, self._backend
+        is_even = is_shared(edges.thresholds) or self.summary.probability == "wc"
         require_memory(
-            turning_bytes(edges.vertices, len(edges), edges.floors is not None),
-            self._backend.free_bytes(),
+            backend.turning_bytes(edges.vertices, len(edges), is_even, edges.floors is not None),
+            backend.free_bytes(),
             f"Grouping {len(edges):,} edges by target",
-            "Use a machine with more memory, or share the work among machines with --scheduler and "
-            "--sampling fasst.",
+            one_of(elsewhere(backend.name)),
         )
         return self._backend.turn(edges)
 
     def simulate(
         self, seeds: np.ndarray, simulations: range, key: int, campaign: Campaign, per_vertex: bool
     ) -> Tally:
+        require_memory(
+            self._backend.simulation_bytes(campaign.vertices),
+            self._backend.free_bytes(),
+            "Evaluating the seeds",
+            one_of(elsewhere(self._backend.name)),
+        )
         values = campaign.values_on(self._backend)
         return run_simulations(
             self._backend, self._edges, seeds, simulations, key, values, per_vertex
         )
 
     def sum_over_edges(self, term: Callable[[EdgeList], np.ndarray]) -> np.ndarray:
-        columns = self._edges.offsets, self._edges.targets, self._edges.thresholds
-        return term(Edges(*map(to_host, columns)).as_list())
+        edges = self._edges
+        thresholds = restored(to_host(held_once(edges.thresholds)), len(edges))
+        return term(Edges(to_host(edges.offsets), to_host(edges.targets), thresholds).as_list())
 
     def report(self) -> dict[str, Any]:
         threads = getattr(self._backend, "threads", None)

@@ -23,13 +23,24 @@ T = TypeVar("T")
 
 
 class Shards(Protocol):
-    """A group of shards that own all the samples between them."""
+    """A group of shards that own all the samples between them.
 
-    def total(self, ask: Callable[[Shard], Array]) -> np.ndarray:
-        """Ask every shard for a short answer, and return the sum on the host."""
+    A question about the blocks below `upto` goes only to the shards that own one.
+    """
 
-    def reduce(self, ask: Callable[[Shard], Array], finish: Callable[[Array, Campaign], T]) -> T:
-        """Ask every shard about every vertex, and return what `finish` makes of the sum.
+    def __len__(self) -> int:
+        """The number of shards."""
+
+    def total(self, ask: Callable[[Shard], Array], upto: int) -> np.ndarray:
+        """Ask the shards for a short answer, and return the sum on the host."""
+
+    def score(self, seeds: np.ndarray, candidates: np.ndarray, upto: int) -> np.ndarray:
+        """`Shard.score` for all blocks, on the host. Shards that own none of them may help."""
+
+    def reduce(
+        self, ask: Callable[[Shard], Array], finish: Callable[[Array, Campaign], T], upto: int
+    ) -> T:
+        """Ask the shards about every vertex, and return what `finish` makes of the sum.
 
         `finish` runs where the total is, and returns something small, on the host.
         """

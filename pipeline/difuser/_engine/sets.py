@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from difuser._campaign.campaign import Campaign
+from difuser._engine.remedies import elsewhere, one_of
 from difuser._memory import require_memory
 from difuser_kernels.backend import Backend
 from difuser_kernels.sets.in_edges import InEdges
@@ -11,12 +12,7 @@ from difuser_kernels.sets.shard import SetShard
 
 T = TypeVar("T")
 
-_LEAST_MEMBERS = 1 << 20
-
-
-def turning_bytes(vertices: int, edges: int, has_floors: bool) -> int:
-    """The most that grouping the edges by target allocates."""
-    return 96 * vertices + (8 + 4 * has_floors) * edges
+LEAST_MEMBERS = 1 << 20
 
 
 class LocalSets:
@@ -33,11 +29,10 @@ class LocalSets:
     ) -> None:
         self._backend, self._free = backend, free
         require_memory(
-            backend.set_bytes(graph.vertices, _LEAST_MEMBERS),
+            backend.set_bytes(graph.vertices, LEAST_MEMBERS),
             free,
             f"Reverse sampling on {graph.vertices:,} vertices",
-            f"Pass {'fewer --threads' if backend.name == 'cpu' else '--backend cpu'}, or use a "
-            "machine with more memory.",
+            one_of(elsewhere(backend.name)),
         )
         self.shard = backend.set_shard(graph, campaign.population_on(backend), share, shares)
 

@@ -12,6 +12,13 @@ from difuser._request.cluster import ClusterOptions
 
 _DEVICE = re.compile(r"\d+|(GPU|MIG)-[\w/-]+", re.ASCII)
 _FIRST_POOL_SIZE = "1GiB"  # It grows as needed, so a GPU that others use as well still starts.
+# dask-cuda overwrites these settings with its arguments, even with those that it was not given.
+_TRANSPORTS = {
+    "tcp": "enable_tcp_over_ucx",
+    "nvlink": "enable_nvlink",
+    "infiniband": "enable_infiniband",
+    "rdmacm": "enable_rdmacm",
+}
 
 
 def device_count(devices: str | None) -> int:
@@ -32,11 +39,21 @@ def cuda_cluster(options: ClusterOptions) -> Any:
     dask_cuda = require("dask_cuda", "cuda13", "A cluster of GPUs")
     import dask
 
+    names = _device_names(options.devices)
+    for name in names or ():
+        _require_device(dask_cuda, name)
+    protocol = options.protocol or ("ucx" if find_spec("distributed_ucxx") else "tcp")
+    transports = {
+        argument: dask.config.get(f"distributed-ucxx.{key}", None)
+        for key, argument in _TRANSPORTS.items()
+        if protocol == "ucx"
+    }
     pool_size = dask.config.get("distributed-ucxx.rmm.pool-size", None)
     return dask_cuda.LocalCUDACluster(
-        CUDA_VISIBLE_DEVICES=_device_names(options.devices),
+        CUDA_VISIBLE_DEVICES=names,
         n_workers=options.workers,
-        protocol=options.protocol or ("ucx" if find_spec("distributed_ucxx") else "tcp"),
+        protocol=protocol,
+        **transports,
         rmm_pool_size=pool_size or _FIRST_POOL_SIZE,
         rmm_track_allocations=True,  # tells how much of the pool is free
         device_memory_limit=None,  # Shards must stay where they are, and check their own memory.
@@ -47,10 +64,21 @@ def cuda_cluster(options: ClusterOptions) -> Any:
     )
 
 
+def _require_device(dask_cuda: Any, name: str) -> None:
+    """Ask as dask-cuda will: it counts all the machine's GPUs, not only the visible ones."""
+    try:
+        dask_cuda.utils.get_gpu_handle(int(name) if name.isdigit() else name)
+    except ValueError as error:
+        raise InputError(
+            f"--devices names GPU {name}, which is not among this machine's "
+            f"{dask_cuda.utils.get_gpu_count()}.\nPass numbers or UUIDs that `nvidia-smi -L` lists."
+        ) from error
+
+
 def _device_names(devices: str | None) -> list[str] | None:
     if devices is None:
         return None
-    names = [name.strip() for name in devices.split(",")]
+    names = [re.sub(r"^0+(?=\d)", "", name.strip()) for name in devices.split(",")]
     if len(set(names)) < len(names) or not all(map(_DEVICE.fullmatch, names)):
         raise InputError(
             f"--devices {devices!r} is not a list of distinct GPUs.\n"

@@ -1,5 +1,8 @@
 """Refuse an input that cannot fit, before it is in memory."""
 
+import threading
+
+from difuser._clean import threads
 from difuser._clean.rows import Rows
 from difuser._errors import InputError
 from difuser._memory import require_memory
@@ -16,33 +19,59 @@ _NUMBER_BYTES = 26
 _SHARE_BYTES = 50
 _VERTEX_BYTES = 40
 _LABEL_COPIES = 4
+# On a GPU a row peaks as a key of 8 bytes beside its edge, or beside the sort's copy of that key.
+_DEVICE_ROW_BYTES = 20
+_DEVICE_NUMBER_BYTES = 44
+_SLICE_BYTES = 128  # for each row of the slice, or of the block of text, that is being worked on
 
 
 class Budget:
     """The memory that was free when loading began, against the rows expected and then seen."""
 
     def __init__(self, plan: Plan, device: bool) -> None:
-        self._what = f"Loading {plan.name}"
-        self._free = free_bytes()
-        self._spent = 0
-        self._row_bytes = 0 if device else row_bytes(plan)
-        self._require(plan.expected_rows * self._row_bytes)
+        self._plan, self._device, self._lock = plan, device, threading.Lock()
+        self._free = self._device_free = free_bytes()
+        if device:
+            from difuser_kernels.cuda import memory
 
-    def spend(self, rows: Rows) -> None:
-        """Count a batch. Archives and pipes show their size only as they are read."""
-        self._spent += len(rows) * self._row_bytes * (1 if rows.both_ways is None else 2)
-        self._spent += rows.sources.nbytes if rows.sources.itemsize > 4 and self._row_bytes else 0
-        self._spent += 0 if rows.labels is None else _LABEL_COPIES * rows.labels.nbytes
-        self._require(self._spent)
+            self._device_free = memory.free_bytes()
+        self._rows = self._wide = self._labels = 0
+        self._require(plan.expected_rows, 0)
 
-    def _require(self, needed: int) -> None:
+    def spend(self, rows: Rows) -> Rows:
+        """Count a batch and return it. An archive or a pipe shows its size only as it is read."""
+        with self._lock:
+            self._rows += len(rows) * (1 if rows.both_ways is None else 2)
+            self._wide += rows.sources.nbytes if rows.sources.itemsize > 4 else 0
+            self._labels += 0 if rows.labels is None else _LABEL_COPIES * rows.labels.nbytes
+            self._require(self._rows, 0)
+        return rows
+
+    def spend_on_vertices(self, vertices: int) -> None:
+        """Count the vertices, once they are known."""
+        self._require(self._rows, vertices if self._device else 0)
+
+    def _require(self, rows: int, vertices: int) -> None:
+        what = f"Loading {self._plan.name}"
         remedy = "Use a machine with more memory, or spread the graph over a cluster (--scheduler)."
-        require_memory(needed, self._free, self._what, remedy)
+        needed = loading_bytes(self._plan, rows, vertices, self._device) + self._wide
+        require_memory(self._labels + needed * (not self._device), self._free, what, remedy)
+        if self._device:
+            remedy = "Pass --backend cpu, or spread the graph over several GPUs (--devices)."
+            require_memory(needed, self._device_free, f"{what} on the GPU", remedy)
 
 
-def row_bytes(plan: Plan) -> int:
+def loading_bytes(plan: Plan, rows: int, vertices: int, device: bool) -> int:
+    """The most memory that loading so many rows takes, on the host or else on a GPU."""
+    slices = _SLICE_BYTES * min(2 * rows, threads.DEVICE_SLICE) if device else 0
+    return rows * row_bytes(plan, device) + vertices * _VERTEX_BYTES + slices
+
+
+def row_bytes(plan: Plan, device: bool = False) -> int:
     """The most memory that one row takes while it is cleaned."""
-    size = _ROW_BYTES + (_NUMBER_BYTES if plan.columns.numbers is not None else 0)
+    size = _DEVICE_ROW_BYTES if device else _ROW_BYTES
+    if plan.columns.numbers is not None:
+        size += _DEVICE_NUMBER_BYTES if device else _NUMBER_BYTES
     size += _SHARE_BYTES if plan.probability.kind == "share" else 0
     return 2 * size if plan.undirected else size
 

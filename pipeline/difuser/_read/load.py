@@ -1,28 +1,39 @@
 """Read and clean a whole graph in this process."""
 
+import threading
+from itertools import chain, takewhile
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from difuser._clean.graph import Graph
-from difuser._clean.labels import distinct_labels, look_alikes
+from difuser._clean.labels import distinct_labels, look_alikes, unite_labels
 from difuser._clean.merge import merge
 from difuser._clean.parts import Part, count_reverses, number_rows, sort_in_place
 from difuser._clean.rows import Rows, Tally, count_rows
+from difuser._clean.threads import on_threads, threads_for
 from difuser._read.limits import Budget
-from difuser._read.plan import Plan, ReadyPiece
+from difuser._read.plan import Piece, Plan, ReadyPiece
 from difuser._read.sources import open_source
 from difuser._request.reading import GraphOptions
 from difuser_kernels.arrays import array_module
 from difuser_kernels.edges import Edges
+from difuser_kernels.host import cores
+
+PIECE_BYTES = 32 << 20
 
 
 def load_graph(source: Any, options: GraphOptions, random_seed: int, device: bool = False) -> Graph:
     """Load a file, a folder, a table or a graph object. With `device`, the edges are on the GPU."""
-    plan = open_source(source, options)
+    return load_plan(open_source(source, options, PIECE_BYTES), random_seed, device)
+
+
+def load_plan(plan: Plan, random_seed: int, device: bool) -> Graph:
+    """The same for an input that is open."""
     labels, part, tally = load_rows(plan, device)
     edges, merged = merge(part, plan.probability, tally, random_seed)
+    del part
     xp = array_module(edges.sources)
     offsets = xp.searchsorted(edges.sources, xp.arange(len(labels) + 1, dtype=np.int32))
     return Graph(
@@ -34,21 +45,36 @@ def load_graph(source: Any, options: GraphOptions, random_seed: int, device: boo
 
 def load_rows(plan: Plan, device: bool = False) -> tuple[pd.Index, Part, Tally]:
     """Everything up to the merge: the labels, all the rows numbered and sorted, and the counts."""
-    batches = _read(plan, device)
+    budget = Budget(plan, device)
+    batches = _read(plan, device, budget)
     tally = count_rows(batches)
-    labels = plan.vertices(distinct_labels(batches), tally)
+    labels = plan.vertices(_labels(batches), tally)
+    budget.spend_on_vertices(len(labels))
     part = number_rows(batches, labels, plan.undirected)
     del batches
     part = sort_in_place(part)
     return labels, part, tally + count_reverses(part)
 
 
-def _read(plan: Plan, device: bool) -> list[Rows]:
-    budget = Budget(plan, device)
-    batches = []
-    for piece in plan.pieces:
-        for rows in piece.read(device):
-            budget.spend(rows)
-            batches.append(rows)
+def _labels(batches: list[Rows]) -> pd.Index:
+    plain = [rows for rows in batches if rows.labels is None]
+    threads = min(threads_for(batches[0].sources), len(plain))
+    if threads < 2:
+        return distinct_labels(batches)
+    found = on_threads(distinct_labels, [plain[at::threads] for at in range(threads)], threads)
+    return unite_labels(found + [rows.labels for rows in batches if rows.labels is not None])
+
+
+def _read(plan: Plan, device: bool, budget: Budget) -> list[Rows]:
+    ended = threading.Event()
+
+    def read(piece: Piece) -> list[Rows]:
+        wanted = takewhile(lambda _: not ended.is_set(), piece.read(device))
+        return [budget.spend(rows) for rows in wanted]
+
+    try:
+        batches = list(chain.from_iterable(on_threads(read, plan.pieces, 1 if device else cores())))
+    finally:
+        ended.set()
     # A file may declare vertices and list no edges.
     return batches or list(ReadyPiece(Rows(*np.empty((2, 0), dtype=np.int32))).read(device))

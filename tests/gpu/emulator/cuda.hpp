@@ -1,9 +1,10 @@
 // Enough of CUDA to run the project's kernels, unchanged, on a CPU.
 //
-// Each thread of a block is a fiber. A warp intrinsic parks a fiber until all 32 have come, and an
-// atomic may hand over to any other, so threads interleave in a seeded random order. A launch fails
-// if a warp's threads meet at different intrinsics, or if some never come. Blocks run one after
-// another and memory is sequentially consistent: this checks logic, not a GPU's memory model.
+// Each thread of a block is a fiber. A warp intrinsic parks a fiber until all 32 have come. An
+// atomic, or a load or store in global memory, may hand over to any other, so threads interleave in
+// a seeded random order. A launch fails if a warp's threads meet at different intrinsics, or if
+// some never come. Blocks run one after another and memory is sequentially consistent: this checks
+// logic, not a GPU's memory model.
 
 #include <ucontext.h>
 
@@ -22,6 +23,11 @@ struct Dimension {
     unsigned x;
 };
 static Dimension threadIdx, blockIdx, gridDim;
+
+// The bounds of this library, which holds the fibers' stacks and all shared memory.
+extern "C" [[gnu::visibility("hidden")]] char __ehdr_start[], _end[];
+
+#define UNWATCHED [[gnu::no_sanitize_thread]]
 
 namespace emulator {
 
@@ -42,37 +48,38 @@ static void** arguments;
 static char failure[200];
 static Word random_state = 1;
 
-static unsigned random_below(unsigned limit) {
+UNWATCHED static unsigned random_below(unsigned limit) {
     random_state = random_state * 6364136223846793005ull + 1442695040888963407ull;
     return (random_state >> 32) * limit >> 32;
 }
 
 // GCC's built-in jumps cost a few instructions, where swapcontext makes a system call. `noipa`
 // keeps the compiler from concluding that memory is unchanged when a switch returns.
-[[gnu::noipa, gnu::no_sanitize_address]] static void jump(int to) {
+UNWATCHED [[gnu::noipa, gnu::no_sanitize_address]] static void jump(int to) {
     threadIdx.x = to;
     __builtin_longjmp(contexts[to], 1);
 }
 
-[[gnu::noipa, gnu::no_sanitize_address]] static void switch_to(int to) {
+UNWATCHED [[gnu::noipa, gnu::no_sanitize_address]] static void switch_to(int to) {
     if (!__builtin_setjmp(contexts[threadIdx.x])) jump(to);
     asm volatile("" ::: "memory");
 }
 
 // Run a ready fiber, or go back to the host when there is none.
-static void park() {
+UNWATCHED static void park() {
     if (!ready_count) return switch_to(HOST);
-    std::swap(ready[random_below(ready_count)], ready[ready_count - 1]);
-    switch_to(ready[--ready_count]);
+    const int at = random_below(ready_count), next = ready[at];
+    ready[at] = ready[--ready_count];
+    switch_to(next);
 }
 
-static void maybe_yield() {
+UNWATCHED static void maybe_yield() {
     if (random_below(2)) return;
     ready[ready_count++] = threadIdx.x;
     park();
 }
 
-static void wait_at(Barrier& barrier, int first, int count, int line) {
+UNWATCHED static void wait_at(Barrier& barrier, int first, int count, int line) {
     if (barrier.arrived && barrier.line != line) {
         snprintf(failure, sizeof failure, "threads diverged: lines %d and %d", barrier.line, line);
         switch_to(HOST);
@@ -87,7 +94,7 @@ static void wait_at(Barrier& barrier, int first, int count, int line) {
 }
 
 // Offer a value to the warp, and return those of all 32 threads.
-static const Word* exchange(unsigned mask, Word value, int line) {
+UNWATCHED static const Word* exchange(unsigned mask, Word value, int line) {
     if (mask != ~0u) {
         snprintf(failure, sizeof failure, "line %d: only whole warps are emulated", line);
         switch_to(HOST);
@@ -98,7 +105,7 @@ static const Word* exchange(unsigned mask, Word value, int line) {
     return warp.values;
 }
 
-static void fiber() {
+UNWATCHED static void fiber() {
     switch_to(HOST);
     for (;; park()) {
         kernel(arguments);
@@ -106,7 +113,7 @@ static void fiber() {
     }
 }
 
-[[gnu::noipa, gnu::no_sanitize_address]] static void make_fiber(int thread) {
+UNWATCHED [[gnu::noipa, gnu::no_sanitize_address]] static void make_fiber(int thread) {
     alignas(64) static char stacks[THREADS][STACK_BYTES + 320];  // staggered across cache sets
     static ucontext_t context;
     getcontext(&context);
@@ -117,7 +124,7 @@ static void fiber() {
 }
 
 // Returns what went wrong, or null.
-static const char* launch(void (*entry)(void**), unsigned grid, void** given) {
+UNWATCHED static const char* launch(void (*entry)(void**), unsigned grid, void** given) {
     if (finished != THREADS) {  // the first launch, or one after a failure
         for (Barrier& warp : warps) warp.arrived = 0;
         block.arrived = 0;
@@ -142,14 +149,29 @@ template <class... Parameter> void call(void (*function)(Parameter...), void** g
     }(std::index_sequence_for<Parameter...>());
 }
 
-template <class T, class Change> T atomically(T* address, Change change) {
+template <class T, class Change> UNWATCHED T atomically(T* address, Change change) {
     maybe_yield();
-    const T old = std::exchange(*address, change(*address));
+    const T old = *address;
+    *address = change(old);
     maybe_yield();
     return old;
 }
 
+UNWATCHED static void before_access(const char* address) {
+    if (address < __ehdr_start || address >= _end) maybe_yield();
+}
+
 }  // namespace emulator
+
+// -fsanitize=thread puts these calls before every load and store. Its runtime is not linked.
+#define HOOK extern "C" UNWATCHED [[gnu::noipa, gnu::visibility("hidden")]] void
+#define HOOKS(size)                                                       \
+    HOOK __tsan_read##size(void* at) { emulator::before_access((char*)at); } \
+    HOOK __tsan_write##size(void* at) { emulator::before_access((char*)at); }
+HOOKS(1) HOOKS(2) HOOKS(4) HOOKS(8) HOOKS(16)
+HOOK __tsan_read_range(void* at, long) { emulator::before_access((char*)at); }
+HOOK __tsan_write_range(void* at, long) { emulator::before_access((char*)at); }
+HOOK __tsan_init() {}
 
 #define HERE int line = __builtin_LINE()
 
@@ -168,7 +190,7 @@ template <class T> T __shfl_up_sync(unsigned mask, T value, unsigned delta, HERE
 }
 
 namespace emulator {
-inline unsigned threads_with(const Word* values, Word wanted) {
+UNWATCHED inline unsigned threads_with(const Word* values, Word wanted) {
     unsigned found = 0;
     for (int i = 0; i < 32; ++i) found |= unsigned(values[i] == wanted) << i;
     return found;

@@ -12,7 +12,9 @@ from tests.gpu.emulator.signatures import LaunchError, Signatures
 SANITIZE = "DIFUSER_TEST_SANITIZE"
 
 _BUILDS = Path(__file__).parents[3] / "build" / "emulator"
-_FLAGS = ["-std=c++20", "-O2", "-fno-strict-aliasing", "-fcf-protection=none", "-shared", "-fPIC"]
+_FLAGS = ["-std=c++20", "-O2", "-fno-strict-aliasing", "-fcf-protection=none", "-fPIC"]
+# These only insert calls, at which cuda.hpp changes threads. They exclude the other sanitizers.
+_HOOK_FLAGS = ["-fsanitize=thread", "--param=tsan-instrument-func-entry-exit=0"]
 # The sanitizer cannot follow fibers' stacks. It guards the heap, and shared memory (as globals).
 _SANITIZER_FLAGS = [
     "-g",
@@ -35,7 +37,7 @@ class Program:
         self._threads = int(dict(define.split("=") for define in defines)["-DTHREADS"])
         text = Path(__file__).with_name("cuda.hpp").read_text() + source
         text += self.signatures.size_checks() + "".join(map(_ENTRY.format, self.signatures.kernels))
-        flags = _FLAGS + defines + (_SANITIZER_FLAGS if SANITIZE in os.environ else [])
+        flags = _FLAGS + defines + (_SANITIZER_FLAGS if SANITIZE in os.environ else _HOOK_FLAGS)
         self._library = ctypes.CDLL(_build(text, flags))
 
     def launch(self, kernel, grid, block, arguments, type_at):
@@ -55,8 +57,14 @@ def _build(text, flags):
     if not library.exists():
         _BUILDS.mkdir(parents=True, exist_ok=True)
         partial = library.with_suffix(f".{os.getpid()}")
-        command = ["g++", *flags, "-x", "c++", "-", "-o", partial]
+        code = partial.with_name(f"{partial.name}.o")
         environment = {name: value for name, value in os.environ.items() if name != "LD_PRELOAD"}
-        subprocess.run(command, input=text, text=True, check=True, env=environment)
+        compiling = ["g++", *flags, "-c", "-x", "c++", "-", "-o", code]
+        subprocess.run(compiling, input=text, text=True, check=True, env=environment)
+        linking = [flag for flag in flags if flag not in _HOOK_FLAGS]
+        subprocess.run(
+            ["g++", *linking, "-shared", code, "-o", partial], check=True, env=environment
+        )
+        code.unlink()
         partial.replace(library)
     return str(library)

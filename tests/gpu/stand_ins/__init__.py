@@ -29,8 +29,3 @@ def forget_launchers():
         del sys.modules[name]
     vars(sys.modules["difuser_kernels"]).pop("cuda", None)
     detection._passed.clear()
-
-
-def dask_setup(worker):
-    """Lets a Dask worker name this package as its `preload`."""
-    install()

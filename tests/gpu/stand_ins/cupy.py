@@ -17,6 +17,7 @@ FUNCTIONS = {
     "argmax": "",
     "argsort": "kind",
     "ascontiguousarray": "dtype",
+    "broadcast_to": "",
     "concatenate": "axis",
     "count_nonzero": "",
     "cumsum": "dtype",

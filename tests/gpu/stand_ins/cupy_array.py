@@ -22,7 +22,7 @@ METHODS = {
     "sum": "axis dtype",
     "view": "",
 }
-ATTRIBUTES = ("dtype", "itemsize", "nbytes", "ndim", "shape", "size")
+ATTRIBUTES = ("dtype", "itemsize", "nbytes", "ndim", "shape", "size", "strides")
 _BINARY = "add sub mul truediv floordiv mod pow and or xor lshift rshift"
 _OTHER_OPERATORS = "lt le eq ne ge gt neg abs invert"
 

@@ -1,0 +1,110 @@
+"""Give workers all the in-edges, and divide the grouping.
+
+A part holds every edge into its range of targets, so its worker groups it alone. The others only
+paste it, in waves, as for a copy that is grouped by source.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from difuser._cluster.copies import waves_for
+from difuser._cluster.graph import ClusterGraph, Size
+from difuser._cluster.hardware import Hardware
+from difuser._cluster.job import Job, Tasks
+from difuser._cluster.parts import Part, out_of, placed
+from difuser._cluster.ranges import Grid
+from difuser._cluster.reduction import add
+from difuser._cluster.residents import Residents
+from difuser_kernels.arrays import Array, array_module
+from difuser_kernels.sets.in_edges import InEdges
+from difuser_kernels.sets.turning import add_strengths, describe, peaks_into, turned
+
+
+class InCopy:
+    """A worker's `InEdges`, which grow from the first vertex to the last."""
+
+    def __init__(self, hardware: Hardware, size: Size) -> None:
+        self.backend = hardware.open()
+        xp = array_module(self.backend.place(np.zeros(1)))
+        self.graph = InEdges(
+            xp.empty((size.vertices, 2), np.uint64),
+            xp.empty(size.vertices, np.uint32),
+            xp.empty(size.vertices, np.int64),
+            xp.empty(size.edges, np.int32),
+            None if size.is_even else xp.empty(size.edges, np.uint32),
+            None if size.is_even or not size.has_floors else xp.empty(size.edges, np.uint32),
+            size.has_floors,
+        )
+        self._ends = {0: 0}  # the place of the first edge into some vertices
+
+    def paste(self, targets: range, slab: Part) -> None:
+        """Add the next part's records, scales and columns."""
+        graph, (records, scales, *columns) = self.graph, map(self.backend.place, slab)
+        here, start = slice(targets.start, targets.stop), self._ends[targets.start]
+        graph.records[here], graph.scales[here] = records, scales
+        graph.records[here, 0] += np.uint64(start)
+        wholes = (
+            each for each in (graph.sources, graph.thresholds, graph.floors) if each is not None
+        )
+        for whole, column in zip(wholes, columns, strict=True):
+            whole[start : start + len(column)] = column
+        self._ends[targets.stop] = start + len(columns[0])
+
+
+def copy_in_edges(
+    job: Job, graph: ClusterGraph, hardware: Hardware, workers: Sequence[str]
+) -> Residents[InCopy]:
+    """Copy all the in-edges to each of these workers."""
+    makers = dict.fromkeys(workers, (InCopy, hardware, graph.size))
+    copies: Residents[InCopy] = Residents(job, Tasks(job), makers)
+    step = -(-len(graph.parts) // waves_for(graph.size.edges))
+    for first in range(0, len(graph.parts), step):
+        tasks, ranges = Tasks(job), graph.targets[first : first + step]
+        slabs = [
+            tasks.add(_turn, hardware, targets, graph.size.is_even, part, on=home)
+            for targets, (part, home) in zip(ranges, graph.parts[first:], strict=False)
+        ]
+        tasks.results([copies.add(tasks, worker, _paste, ranges, *slabs) for worker in workers])
+
+    # Every part has some of a vertex's out-edges, so each worker adds up a range of sources.
+    tasks, sums = Tasks(job), []
+    ranges = Grid(graph.size.vertices).cut(graph.sources, len(workers))
+    for sources, worker in zip(ranges, workers, strict=True):
+        terms = [tasks.add(_strengths, sources, *held, on=at) for at, held in graph.held.items()]
+        sums.append(tasks.add(add, *terms, on=worker))
+    tasks.results(
+        [copies.add(tasks, worker, _paste_strengths, ranges, *sums) for worker in workers]
+    )
+    return copies
+
+
+def _turn(hardware: Hardware, targets: range, is_even: bool, part: Part) -> Part:
+    backend = hardware.open()
+    edges = placed(part, backend)
+    edges = replace(edges, targets=edges.targets - np.int32(targets.start))
+    grouped = backend.assemble([turned(edges, is_even)], len(targets), keeps_order=True)
+    described = describe(grouped.offsets, peaks_into([edges], len(targets)))
+    if is_even:
+        return *described, grouped.targets
+    # A part may share one threshold although the graph does not.
+    columns = grouped.targets, grouped.thresholds.copy(), grouped.floors
+    return *described, *(column for column in columns if column is not None)
+
+
+def _paste(copy: InCopy, ranges: list[range], *slabs: Part) -> None:
+    for targets, slab in zip(ranges, slabs, strict=True):
+        copy.paste(targets, slab)
+
+
+def _strengths(sources: range, *parts: Part) -> Array:
+    strengths = array_module(parts[0][0]).zeros(len(sources), dtype=np.int64)
+    for edges in (out_of(sources, part) for part in parts):
+        add_strengths(strengths, replace(edges, sources=edges.sources - np.int32(sources.start)))
+    return strengths
+
+
+def _paste_strengths(copy: InCopy, ranges: list[range], *sums: Array) -> None:
+    for sources, strengths in zip(ranges, sums, strict=True):
+        copy.graph.strengths[sources.start : sources.stop] = copy.backend.place(strengths)
