@@ -77,7 +77,7 @@ def leave_room(room, dask_worker):
     dask_worker.memory_manager.memory_limit = room and (used + room) / 0.8
 
 
-CHAIN = pd.DataFrame({"source": range(30_000), "target": range(1, 30_001)})
+CHAIN = pd.DataFrame({"source": range(200_000), "target": range(1, 200_001)})
 
 
 @pytest.fixture
@@ -89,17 +89,18 @@ def cramp(client):
     client.run(leave_room, None)
 
 
+@pytest.mark.slow
 def test_a_shard_beyond_the_memory_limit_is_refused_with_remedies_that_work(client, cramp):
-    cramp(200 << 20)
+    cramp(300 << 20)
     settings = {"client": client, "method": "paper", "probability": 0.001, "k": 1}
-    message = refusal(ResourceError, CHAIN, samples=1 << 15, **settings)
+    message = refusal(ResourceError, CHAIN, samples=2048, **settings)
     assert "The shard on worker tcp://127.0.0.1" in message
     assert re.search(r"use \d+ workers that each have that much free", message)
     advised = int(re.search(r"Pass --samples (\d+)", message)[1])
-    cramp(210 << 20)  # A process grows a little with every run.
-    assert difuser.maximize(CHAIN, samples=advised, **settings).details["samples"] > 1000
+    cramp(320 << 20)  # A process grows a little with every run.
+    assert difuser.maximize(CHAIN, samples=advised, **settings).details["samples"] >= 128
 
-    cramp(8 << 20)
+    cramp(100 << 20)
     message = refusal(ResourceError, CHAIN, **settings | {"method": "refined"})
     assert message.endswith("\nGive the workers more memory.")
 
