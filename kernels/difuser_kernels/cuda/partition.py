@@ -62,9 +62,12 @@ def reverse(
 def turn(device: Device, edges: Edges) -> InEdges:
     """Group edges by target, each group in order, as skipping needs."""
     slices = partial(edges.slices, device.tuning.slice_edges)
-    peaks, strengths = peaks_into(slices(), edges.vertices), cupy.zeros(edges.vertices, np.int64)
+    outflows, strengths = (cupy.zeros(edges.vertices, np.int64) for _ in range(2))
     for some in slices():
-        add_strengths(strengths, some)
+        add_strengths(outflows, some)
+    for some in slices():
+        add_strengths(strengths, some, outflows)
+    peaks = peaks_into(slices(), edges.vertices)
     even = is_even(slices(), peaks)
     grouped = reverse(device, edges, even, keeps_order=True)
     thresholds, floors = (None, None) if even else (grouped.thresholds, grouped.floors)

@@ -8,7 +8,7 @@ from difuser_kernels.arrays import Array, array_module
 from difuser_kernels.edges import EdgeList, edge_bytes, spread_over
 from difuser_kernels.sets.in_edges import scales
 
-TURNING_BYTES = 100
+TURNING_BYTES = 108
 """For each vertex, what turning allocates besides its result."""
 
 
@@ -40,9 +40,15 @@ def turned(edges: EdgeList, is_even: bool) -> EdgeList:
     return EdgeList(edges.targets, edges.sources, edges.thresholds, edges.floors)
 
 
-def add_strengths(strengths: Array, edges: EdgeList) -> None:
-    """Add each edge's threshold to its source's strength."""
-    array_module(strengths).add.at(strengths, edges.sources, edges.thresholds.astype(np.int64))
+def add_strengths(strengths: Array, edges: EdgeList, outflows: Array | None = None) -> None:
+    """Add to each source its paths of one edge, and of two if the targets' `outflows` are given.
+
+    An outflow is the sum of the thresholds out of a vertex, which is what the first form adds up.
+    """
+    paths = edges.thresholds.astype(np.int64)
+    if outflows is not None:
+        paths += (paths >> 16) * (outflows[edges.targets] >> 15)
+    array_module(strengths).add.at(strengths, edges.sources, paths)
 
 
 def describe(offsets: Array, peaks: Array) -> tuple[Array, Array]:

@@ -4,10 +4,13 @@ A part holds every edge into its range of targets, so its worker groups it alone
 paste it, in waves, as for a copy that is grouped by source.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from dask.task_spec import TaskRef
 
 from difuser._cluster.copies import waves_for
 from difuser._cluster.graph import ClusterGraph, Size
@@ -18,6 +21,7 @@ from difuser._cluster.ranges import Grid
 from difuser._cluster.reduction import add
 from difuser._cluster.residents import Residents
 from difuser_kernels.arrays import Array, array_module
+from difuser_kernels.edges import EdgeList
 from difuser_kernels.sets.in_edges import InEdges
 from difuser_kernels.sets.turning import add_strengths, describe, peaks_into, turned
 
@@ -68,22 +72,30 @@ def copy_in_edges(
         ]
         tasks.results([copies.add(tasks, worker, _paste, ranges, *slabs) for worker in workers])
 
-    # Every part has some of a vertex's out-edges, so each worker adds up a range of sources.
-    tasks, sums = Tasks(job), []
-    ranges = Grid(graph.size.vertices).cut(graph.sources, len(workers))
-    for sources, worker in zip(ranges, workers, strict=True):
-        terms = [tasks.add(_strengths, sources, *held, on=at) for at, held in graph.held.items()]
-        sums.append(tasks.add(add, *terms, on=worker))
-    tasks.results(
-        [copies.add(tasks, worker, _paste_strengths, ranges, *sums) for worker in workers]
-    )
+    tasks = Tasks(job)
+    ranges, sums = _add_strengths(tasks, graph, workers)
+    tasks.results([copies.add(tasks, w, _paste_strengths, ranges, *sums) for w in workers])
     return copies
+
+
+def _add_strengths(
+    tasks: Tasks, graph: ClusterGraph, workers: Sequence[str]
+) -> tuple[list[range], list[TaskRef]]:
+    """Every part has some of a vertex's out-edges, so each sum is for a range of sources."""
+    held, onward = graph.held, defaultdict(list)
+    for targets, (part, home) in zip(graph.targets, graph.parts, strict=True):
+        terms = [tasks.add(_outflows, targets, *parts, on=at) for at, parts in held.items()]
+        onward[home] += part, targets.start, tasks.add(add, *terms, on=home)
+    ranges, sums = Grid(graph.size.vertices).cut(graph.sources, len(workers)), []
+    for sources, worker in zip(ranges, workers, strict=True):
+        terms = [tasks.add(_strengths, sources, *given, on=at) for at, given in onward.items()]
+        sums.append(tasks.add(add, *terms, on=worker))
+    return ranges, sums
 
 
 def _turn(hardware: Hardware, targets: range, is_even: bool, part: Part) -> Part:
     backend = hardware.open()
-    edges = placed(part, backend)
-    edges = replace(edges, targets=edges.targets - np.int32(targets.start))
+    edges = _renumbered(placed(part, backend), 0, targets.start)
     grouped = backend.assemble([turned(edges, is_even)], len(targets), keeps_order=True)
     described = describe(grouped.offsets, peaks_into([edges], len(targets)))
     if is_even:
@@ -98,11 +110,26 @@ def _paste(copy: InCopy, ranges: list[range], *slabs: Part) -> None:
         copy.paste(targets, slab)
 
 
-def _strengths(sources: range, *parts: Part) -> Array:
-    strengths = array_module(parts[0][0]).zeros(len(sources), dtype=np.int64)
-    for edges in (out_of(sources, part) for part in parts):
-        add_strengths(strengths, replace(edges, sources=edges.sources - np.int32(sources.start)))
+def _outflows(sources: range, *parts: Part) -> Array:
+    outflows = array_module(parts[0][0]).zeros(len(sources), dtype=np.int64)
+    for part in parts:
+        add_strengths(outflows, _renumbered(out_of(sources, part), sources.start, 0))
+    return outflows
+
+
+def _strengths(sources: range, *given: Any) -> Array:
+    """`given` holds some parts, each followed by its first target and its targets' outflows."""
+    strengths = array_module(given[0][0]).zeros(len(sources), dtype=np.int64)
+    for part, first, outflows in zip(given[::3], given[1::3], given[2::3], strict=True):
+        add_strengths(strengths, _renumbered(out_of(sources, part), sources.start, first), outflows)
     return strengths
+
+
+def _renumbered(edges: EdgeList, source: int, target: int) -> EdgeList:
+    """The edges, with their ends counted from these vertices."""
+    sources = edges.sources - np.int32(source) if source else edges.sources
+    targets = edges.targets - np.int32(target) if target else edges.targets
+    return replace(edges, sources=sources, targets=targets)
 
 
 def _paste_strengths(copy: InCopy, ranges: list[range], *sums: Array) -> None:
