@@ -82,7 +82,8 @@ def _add_strengths(
     tasks: Tasks, graph: ClusterGraph, workers: Sequence[str]
 ) -> tuple[list[range], list[TaskRef]]:
     """Every part has some of a vertex's out-edges, so each sum is for a range of sources."""
-    held, onward = graph.held, defaultdict(list)
+    held = graph.held
+    onward: dict[str, list[Any]] = defaultdict(list)
     for targets, (part, home) in zip(graph.targets, graph.parts, strict=True):
         terms = [tasks.add(_outflows, targets, *parts, on=at) for at, parts in held.items()]
         onward[home] += part, targets.start, tasks.add(add, *terms, on=home)
