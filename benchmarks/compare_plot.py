@@ -21,15 +21,14 @@ def plot(cases: Sequence[Standings], title: str, path: Path) -> None:
     columns = min(3, len(cases))
     rows = math.ceil(len(cases) / columns)
     figure = Figure(figsize=(4 * columns + 2.4, 3.2 * rows + 1), layout="constrained")
-    styles = _styles(cases[0])
+    styles = _styles(max(cases, key=lambda case: len(case.entries)))
     for place, case in enumerate(cases, 1):
         _draw(figure.add_subplot(rows, columns, place), case, styles)
     handles = [Line2D([], [], label=name, **style) for name, style in styles.items()]
     figure.legend(handles=handles, loc="outside right center", frameon=False)
     figure.suptitle(title, fontsize="medium")
     figure.supxlabel(
-        f"Seconds to select\nHollow: stopped, or under {_LOWEST}%. "
-        "Shaded: within 0.5% of the best peer.",
+        f"Seconds to select\nHollow: stopped, or under {_LOWEST}%. Shaded: within 0.5% of ours.",
         fontsize="medium",
     )
     figure.supylabel("Spread, % of the best scored", fontsize="medium")
@@ -55,8 +54,7 @@ def _draw(axes: Any, case: Standings, styles: dict[str, dict[str, Any]]) -> None
             axes.errorbar(*point, yerr=scale * entry.score.stderr, **style)
         else:
             axes.plot(point[0], _LOWEST, markerfacecolor="white", clip_on=False, zorder=3, **style)
-    if best_peer := scale * best_spread(case.of("peer")):
-        axes.axhspan(EQUAL_SPREAD * best_peer, best_peer, color="#dddddd", zorder=0)
+    axes.axhspan(scale * case.bar, scale * case.bar / EQUAL_SPREAD, color="#dddddd", zorder=0)
     axes.set_title(case.case, fontsize="medium", parse_math=False)
     axes.set(xscale="log", ylim=(_LOWEST, 100.8))
     low, high = axes.get_xlim()

@@ -10,7 +10,6 @@ from typing import Literal
 import pyarrow as pa
 from pyarrow import csv
 
-from benchmarks.cases import Case
 from benchmarks.process import Limits, Outcome, difuser_command, run
 from difuser._clean.graph import Graph
 from difuser._extras import require
@@ -30,16 +29,19 @@ class Answer:
     note: str = ""
 
 
-def ask_difuser(flags: list[str], case: Case, graph: Graph, limits: Limits) -> Answer:
-    """Run the command as a user does, on the case's own file."""
+def ask_difuser(arguments: list[object], graph: Graph, limits: Limits) -> Answer:
+    """Run the command as a user does, on the case's own file. A certificate counts as selection."""
     # Seeds are scored elsewhere, so its own evaluation is kept short.
-    outcome = run(difuser_command(*case.arguments(), *flags, "--simulations", 64), limits)
+    outcome = run(difuser_command(*arguments, "--simulations", 2), limits)
     if outcome.problem:
         return Answer("failed", note=outcome.problem)
     result = json.loads(outcome.stdout)
     seeds = tuple(graph.find(result["seeds"]).tolist())
-    note = f"{result['samples']} samples"
-    return Answer("finished", seeds, result["timings"]["select"], outcome.peak_bytes, note)
+    note = f"{result['method']} on {result['samples']:,}"
+    if result["certified_ratio"] is not None:
+        note += f", certified {result['certified_ratio']:.1%}"
+    seconds = result["timings"]["select"] + result["timings"].get("certify", 0)
+    return Answer("finished", seeds, seconds, outcome.peak_bytes, note)
 
 
 def ask_peer(command: list[str], path: Path, vertices: int, k: int, limits: Limits) -> Answer:

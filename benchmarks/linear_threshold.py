@@ -27,11 +27,11 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("-k", type=positive, default=50)
     parser.add_argument("--epsilon", type=float, default=0.1, help="IMM's")
     options = parser.parse_args(arguments)
-    case = Case(options.graph, options.p, options.undirected, options.k)
+    case = Case(options.graph, options.p, options.undirected, options.k, model="lt")
     graph, command = case.load(), imm_command(options.epsilon, "lt")
 
     warm_up(*_MODEL, "-p", "wc")
-    ours = run_difuser(*case.arguments(), *_MODEL, "--simulations", _SIMULATIONS)
+    ours = run_difuser(*case.arguments(), "--simulations", _SIMULATIONS)
     with tempfile.TemporaryDirectory() as folder:
         write_for_peers(graph.edges, path := Path(folder, "graph.txt"))
         imm = ask_peer(command, path, graph.edges.vertices, case.k, Limits())

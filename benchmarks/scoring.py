@@ -14,11 +14,12 @@ from difuser._extras import require
 from difuser_kernels.edges import CERTAIN, Edges
 from difuser_kernels.host import cores
 
-_FIRST_SIMULATIONS = 256
+_FIRST_SIMULATIONS = 64
 _MOST_SIMULATIONS = 1 << 20
 _PARTS = 16  # Fixed, so that scores do not depend on the number of cores.
 
 _model: Any = None  # in each process of a scorer
+_values: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,12 @@ class Score:
     stderr: float
     simulations: int
 
+    @classmethod
+    def mean_of(cls, scores: Sequence["Score"]) -> "Score":
+        spread, count = sum(score.spread for score in scores) / len(scores), len(scores)
+        stderr = math.hypot(*(score.stderr for score in scores)) / count
+        return cls(spread, stderr, sum(score.simulations for score in scores))
+
     def __str__(self) -> str:
         return f"{self.spread:,.2f} ± {self.stderr:.2f}"
 
@@ -34,11 +41,13 @@ class Score:
 class Scorer:
     """Simulates one graph on all cores."""
 
-    def __init__(self, edges: Edges, model: str = "ic") -> None:
+    def __init__(self, edges: Edges, model: str = "ic", values: np.ndarray | None = None) -> None:
         require("cynetdiff", "bench", "Scoring seeds")
         self._streams = np.random.SeedSequence(0)
         spawn = multiprocessing.get_context("spawn")
-        self._pool = ProcessPoolExecutor(min(cores(), _PARTS), spawn, _make_model, (edges, model))
+        self._pool = ProcessPoolExecutor(
+            min(cores(), _PARTS), spawn, _make_model, (edges, model, values)
+        )
 
     def __enter__(self) -> Self:
         return self
@@ -58,16 +67,17 @@ class Scorer:
             spreads = np.concatenate([spreads, *parts])
             count, mean = len(spreads), float(spreads.mean())
             stderr = float(spreads.std(ddof=1)) / math.sqrt(count)
-            excess = stderr / (error * mean)
+            excess = stderr / (error * mean) if mean else 0
             if excess <= 1 or mean + 4 * stderr < hopeless_below or count >= _MOST_SIMULATIONS:
                 return Score(mean, stderr, count)
             more = math.ceil(count * min(1.02 * excess**2 - 1, 1))
 
 
-def _make_model(edges: Edges, model: str) -> None:
+def _make_model(edges: Edges, model: str, values: np.ndarray | None) -> None:
     from cynetdiff.models import IndependentCascadeModel, LinearThresholdModel
 
-    global _model
+    global _model, _values
+    _values = values
     graph = edges.offsets[:-1].astype(np.uint32), edges.targets.astype(np.uint32)
     weights = (edges.thresholds / CERTAIN).astype(np.float32)
     if model == "lt":
@@ -76,12 +86,15 @@ def _make_model(edges: Edges, model: str) -> None:
         _model = IndependentCascadeModel(*graph, activation_probs=weights)
 
 
-def _simulate(seeds: list[int], count: int, stream: np.random.SeedSequence) -> list[int]:
+def _simulate(seeds: list[int], count: int, stream: np.random.SeedSequence) -> list[float]:
     _model.set_rng(stream)
     _model.set_seeds(seeds)
     spreads = []
     for _ in range(count):
         _model.reset_model()
         _model.advance_until_completion()
-        spreads.append(_model.get_num_activated_nodes())
+        if _values is None:
+            spreads.append(_model.get_num_activated_nodes())
+        else:
+            spreads.append(_values[list(_model.get_activated_nodes())].sum())
     return spreads

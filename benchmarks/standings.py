@@ -64,15 +64,19 @@ class Standings:
         known = self.of("best known")
         return entry.spread / known[0].spread if known and entry.score else None
 
+    @property
+    def bar(self) -> float:
+        """The least spread that equals the default's."""
+        return EQUAL_SPREAD * self.of("ours")[0].spread
+
     def rival(self) -> Entry | None:
-        """The fastest peer whose spread equals the best peer's.
+        """The fastest peer whose spread equals ours.
 
         A peer that was stopped might have been that one, so it counts with the time that it had.
         """
         peers = self.of("peer")
-        bar = EQUAL_SPREAD * best_spread(peers)
         possible = [
-            p for p in peers if p.answer.state == "stopped" or (p.score and p.spread >= bar)
+            p for p in peers if p.answer.state == "stopped" or (p.score and p.spread >= self.bar)
         ]
         return min(possible, key=lambda peer: peer.answer.seconds or 0, default=None)
 
@@ -87,8 +91,10 @@ def summarise(cases: Sequence[Standings]) -> dict[str, dict[str, Any]]:
     for name in (entry.name for entry in cases[0].of("ours")):
         shares = [share for case in cases if (share := case.share(case[name]))]
         against = {
-            peer.name: _overall([Speedup.of(case[name], case[peer.name]) for case in cases])
-            for peer in cases[0].of("peer")
+            peer: _overall(
+                [Speedup.of(case[name], case[peer]) for case in cases if case.of("peer")]
+            )
+            for peer in dict.fromkeys(entry.name for case in cases for entry in case.of("peer"))
         }
         summary[name] = {
             "finished": sum(case[name].answer.state == "finished" for case in cases),
@@ -117,7 +123,7 @@ def print_case(case: Standings) -> None:
 
 def print_summary(cases: Sequence[Standings]) -> None:
     print_table(
-        "The default against its rival, the fastest peer within 0.5% of the best peer's spread",
+        "The default against its rival, the fastest peer within 0.5% of its spread",
         [_against_rival(case) for case in cases],
     )
     rows: dict[str, dict[str, str]] = {}
@@ -150,7 +156,7 @@ def _against_rival(case: Standings) -> dict[str, object]:
         "case": case.case,
         "select, s": _seconds(ours.answer),
         "of best known": _percent(case.share(ours)),
-        "rival": rival.name if rival else "",
+        "rival": " ".join([rival.name, rival.answer.note]) if rival else "",
         "its select, s": _seconds(rival.answer) if rival else "",
         "spread over its": _percent(spreads),
         "speed-up": Speedup.of(ours, rival) or "",

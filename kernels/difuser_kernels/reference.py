@@ -71,7 +71,7 @@ def simulate(
     values: Values | None,
     reached: np.ndarray | None,
 ) -> np.ndarray:
-    """Run the diffusion itself. Each edge's coin and vertex's threshold has its own position in
+    """Run the diffusion itself. Each vertex's coins and threshold come from its own position in
     the simulation's SplitMix64 stream, so the order of the traversal does not matter."""
     gains = np.zeros((len(simulations), len(seeds)), dtype=np.int64)
     for row, simulation in enumerate(simulations):
@@ -90,7 +90,7 @@ def simulate(
                     target, threshold = int(edges.targets[edge]), int(edges.thresholds[edge])
                     pressure[target] += threshold
                     if edges.floors is None:
-                        fires = splitmix(stream, source << 32 | target) >> 33 < threshold
+                        fires = mix(splitmix(stream, source) + target * GOLDEN) >> 1 < threshold
                     else:
                         fires = splitmix(stream, target) >> 33 < pressure[target]
                     if fires:

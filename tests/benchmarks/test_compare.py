@@ -6,9 +6,11 @@ import pytest
 
 from benchmarks import compare
 from benchmarks.cases import Case, read_cases
-from benchmarks.entrants import ask_peer, imm_command, write_for_peers
+from benchmarks.entrants import Answer, ask_peer, imm_command, write_for_peers
 from benchmarks.process import BenchmarkError, Limits
-from benchmarks.scoring import Scorer
+from benchmarks.race import Track, race
+from benchmarks.scoring import Score, Scorer
+from benchmarks.standings import Entry, Standings
 
 # Picks the sources of the most edges, and claims that it took a millisecond.
 DEGREE = """
@@ -17,7 +19,7 @@ rows = [line.split() for line in open(sys.argv[1])][1:]
 top = collections.Counter(int(row[0]) for row in rows).most_common(int(sys.argv[2]))
 print(json.dumps({"seconds": 0.001, "seeds": [vertex for vertex, _ in top]}))
 """
-SLEEPER = "import time; print('ready', flush=True); time.sleep(60)"
+SLEEPER = "import time; print('ready', flush=True); time.sleep(60)  # {effort}"
 
 
 def python(code):
@@ -72,7 +74,6 @@ def test_a_bad_cases_file_gets_an_example(tmp_path, text):
         (["--peer", "nameless"], "NAME=COMMAND"),
         (["--peer", "a=./absent"], "not a program"),
         (["--peer", "difuser=true"], "same name"),
-        (["--in-full", "absent"], "names no peer"),
         (["--error", "0"], "must be positive"),
     ],
 )
@@ -102,21 +103,41 @@ def test_imm_follows_the_convention(stars, tmp_path):
     assert ask_peer(imm_command(0.5), tmp_path / "peer.txt", 10, 2, Limits()).seeds == (0, 7)
 
 
+def test_each_peer_doubles_until_it_is_good_enough_or_beaten(tmp_path):
+    """A peer's one seed stands for its effort, and scores 100 for each unit of that."""
+    code = 'print(\'{"seconds": %f, "seeds": [{effort}]}\' % ({effort} * COST))'
+    peers = {
+        name: python(code.replace("COST", cost)) for name, cost in [("slow", "3"), ("quick", "1")]
+    }
+    ours = Entry("difuser", "ours", Answer("finished", (0,), 1), Score(802, 0, 1))
+    standings = Standings("case", 100, 0, [ours])
+    race(
+        standings, peers, Track(tmp_path, 1, Limits(), 1, lambda seeds: Score(100 * seeds[0], 0, 1))
+    )
+    assert [peer.answer.note for peer in standings.of("peer")] == ["effort 4", "effort 8"]
+    assert standings.rival().name == "quick"
+
+
 @pytest.mark.slow
 def test_a_whole_comparison(stars, tmp_path, capsys):
     pytest.importorskip("cynetdiff")
     cases = tmp_path / "cases.json"
-    cases.write_text('[{"graph": "stars.csv", "probability": 1, "seeds": [100, 201]}]')
+    cases.write_text(
+        '[{"graph": "stars.csv", "probability": 1, "seeds": [100, 201]},'
+        ' {"graph": "stars.csv", "probability": 1, "budget": 4, "base_cost": 1, "target_every": 2,'
+        ' "seeds": [102, 104, 106, 202]}]'
+    )
     peers = [f"--peer={n}={shlex.join(python(c))}" for n, c in [("top", DEGREE), ("idle", SLEEPER)]]
-    flags = ["--imm", "--repeats=1", "--patience=2", f"--output={tmp_path / 'out'}"]
+    flags = ["--imm", "--repeats=1", "--time-limit=20", f"--output={tmp_path / 'out'}"]
     compare.main([f"--cases={cases}", *peers, *flags])
 
     record = json.loads((tmp_path / "out" / "compare.json").read_text())
-    (case,) = record["cases"]
+    case, campaign = record["cases"]
     spreads = {entry["name"]: (entry["score"] or {}).get("spread") for entry in case["entries"]}
     assert spreads == {"best known": 8, "difuser": 10, "top": 10, "idle": None}
     assert case["entries"][-1]["answer"]["state"] == "stopped"
     assert case["rival"] == "top"
-    assert record["summary"]["difuser"]["mean_share"] == 10 / 8
+    assert [entry["score"]["spread"] for entry in campaign["entries"]] == [4, 4]
+    assert record["summary"]["difuser"]["mean_share"] == (10 / 8 + 1) / 2
     assert "125.00%" in capsys.readouterr().out
     assert (tmp_path / "out" / "compare.png").read_bytes().startswith(b"\x89PNG")

@@ -18,9 +18,9 @@ def case(*peers, spread=1000):
     return Standings("case", 10, 20, [known, ours, *peers])
 
 
-def test_the_rival_is_the_fastest_peer_within_half_a_percent_of_the_best_peer():
+def test_the_rival_is_the_fastest_peer_within_half_a_percent_of_our_spread():
     peers = finished("sloppy", 1, 895), finished("good", 5, 896), finished("best", 9, 900)
-    assert case(*peers).rival().name == "good"
+    assert case(*peers, spread=900).rival().name == "good"
 
 
 def test_a_stopped_peer_is_the_rival_only_if_it_could_still_have_been_faster():

@@ -52,6 +52,6 @@ def test_a_run_that_cannot_fit_is_refused(monkeypatch):
     graph = random_graph(0, 3000, 9000, 0.1)
     monkeypatch.setattr(CpuBackend, "free_bytes", lambda self: 1 << 20)
     with pytest.raises(
-        ResourceError, match=r"(?s)needs about .* MiB .* 1\.0 MiB is free.*--samples"
+        ResourceError, match=r"(?s)needs about .* MiB .* 1\.0 MiB is free.*more memory"
     ):
         choose(graph, k=2)

@@ -118,10 +118,10 @@ class CpuBackend:
 
         def work(thread: int, shared: np.ndarray) -> None:
             counts = np.zeros(0 if reached is None else edges.vertices, dtype=np.int64)
-            active = np.zeros(edges.vertices, dtype=bool)
+            active = np.zeros(2 * (edges.vertices // 64 + 1), dtype=np.uint64)
             order = np.empty(edges.vertices + 1, dtype=np.uint32)
             pressure = np.zeros(0 if edges.floors is None else edges.vertices, dtype=np.uint32)
-            buffers = gains, counts, active, order, pressure
+            buffers = gains, counts, active, order, pressure, np.empty(simulation.FINDS, np.uint64)
             simulation.run_simulations(*given, np.uint64(key), *buffers, shared)
             if reached is not None:
                 with lock:

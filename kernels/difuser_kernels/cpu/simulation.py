@@ -1,8 +1,7 @@
 """The evaluator: plain diffusions, one at a time, which share no sampling or traversal with
-selection. Each simulation has a SplitMix64 stream, read at a fixed place for each edge or vertex.
+selection. Each simulation has a SplitMix64 stream, read at a fixed place for each vertex.
+Under independent cascade, that draw is the key from which its out-edges hash their coins.
 """
-
-from typing import Any
 
 import numpy as np
 from numba import uint64
@@ -11,8 +10,12 @@ from difuser_kernels.cpu import simd
 from difuser_kernels.cpu.compiling import inlined, kernel
 from difuser_kernels.cpu.crew import claim, stopped
 from difuser_kernels.cpu.frontier import Adjacency
-from difuser_kernels.cpu.sampling import CHUNK, chunk_mask
-from difuser_kernels.hashing import GOLDEN64
+from difuser_kernels.cpu.sampling import CHUNK, chunk_mask, mix
+from difuser_kernels.cpu.sets.skipping import scramble, state_at
+from difuser_kernels.hashing import GOLDEN
+
+FINDS = 128
+_SORTED_SHARE = 256  # A level with more than one vertex in this many pays for a pass over a bitmap.
 
 
 @kernel
@@ -27,11 +30,13 @@ def run_simulations(
     active: np.ndarray,
     order: np.ndarray,
     pressure: np.ndarray,
+    finds: np.ndarray,
     shared: np.ndarray,
 ) -> None:
     """Fill gains[i, s] with the value that seed s adds in simulation `first + i`.
 
-    `active` and `pressure` start at 0. `amounts`, `reached` and `pressure` may be empty.
+    `active` holds two bitmaps of the vertices, the second for sorting. It and `pressure` start at
+    0. `amounts`, `reached` and `pressure` may be empty.
     """
     row = claim(shared, 1)
     while row < len(gains):
@@ -41,20 +46,20 @@ def run_simulations(
             tail = _activate(active, order, tail, seed)
             gain = 0
             while head < tail and not stopped(shared):
-                if head + 8 < tail:
-                    simd.prefetch(graph.offsets, order[head + 8])
-                    simd.prefetch(graph.neighbours, graph.offsets[order[head + 4]])
-                    simd.prefetch(graph.thresholds, graph.offsets[order[head + 4]] * graph.step)
-                source = order[head]
-                head += 1
-                gain += amounts[source] if len(amounts) else 1
+                level, head = order[head:tail], tail
+                if len(level) * _SORTED_SHARE > len(order):
+                    _sort(level, active[len(active) // 2 :])
                 if len(pressure):
-                    tail = _press(graph, stream, source, active, order, tail, pressure)
+                    for source in level:
+                        tail = _press(graph, stream, source, active, order, tail, pressure)
                 else:
-                    tail = _toss_coins(graph, stream, source, active, order, tail)
+                    tail = _toss_coins(graph, stream, level, active, order, tail, finds)
+                for source in level[: len(amounts)]:
+                    gain += amounts[source]
+                gain += 0 if len(amounts) else len(level)
             gains[row, column] = gain
         for source in order[:tail]:
-            active[source] = False
+            active[source >> 6] = 0
             if len(reached):
                 reached[source] += 1
             if len(pressure):
@@ -65,18 +70,56 @@ def run_simulations(
 
 @inlined
 def _toss_coins(
-    graph: Adjacency, stream: int, source: int, active: np.ndarray, order: np.ndarray, tail: int
+    graph: Adjacency,
+    stream: int,
+    level: np.ndarray,
+    active: np.ndarray,
+    order: np.ndarray,
+    tail: int,
+    finds: np.ndarray,
 ) -> int:
-    """Independent cascade: each out-edge fires with its probability."""
-    end = graph.offsets[source + 1]
-    for edge in range(graph.offsets[source], end, CHUNK):
-        present = chunk_mask(end - edge)
-        targets = simd.resize(simd.load_some(graph.neighbours, edge, CHUNK, present), 64)
-        draws = simd.resize(_splitmix(stream, targets | uint64(source) << 32) >> 33, 32)
-        fired = draws < simd.load_some(graph.thresholds, edge * graph.step, CHUNK, present)
-        while fired:
-            tail = _activate(active, order, tail, graph.neighbours[edge + simd.lowest_bit(fired)])
-            fired &= fired - uint64(1)
+    """Independent cascade: each out-edge fires with its probability.
+
+    Chunks in which one fires wait in `finds`, as place << CHUNK | mask, which spares branches.
+    """
+    count, last = 0, len(level) - 1
+    for at in range(len(level)):
+        later = graph.offsets[level[uint64(min(at + 4, last))]]
+        simd.prefetch(graph.offsets, level[uint64(min(at + 8, last))])
+        simd.prefetch(graph.neighbours, later)
+        simd.prefetch(graph.thresholds, later * graph.step)
+        source = level[uint64(at)]
+        end, key = graph.offsets[uint64(source + 1)], _splitmix_one(stream, source)
+        for edge in range(graph.offsets[source], end, CHUNK):
+            present = chunk_mask(end - edge)
+            draws = mix(simd.load_some(graph.neighbours, edge, CHUNK, present) * GOLDEN + key) >> 1
+            fired = draws < simd.load_some(graph.thresholds, edge * graph.step, CHUNK, present)
+            finds[uint64(count)] = uint64(edge << CHUNK) | fired
+            count += fired != 0
+            if count == len(finds):
+                tail, count = _fire(graph, finds, count, active, order, tail), 0
+    return _fire(graph, finds, count, active, order, tail)
+
+
+@inlined
+def _fire(
+    graph: Adjacency,
+    finds: np.ndarray,
+    count: int,
+    active: np.ndarray,
+    order: np.ndarray,
+    tail: int,
+) -> int:
+    """Activate the targets of the edges that fired. A pass takes one edge of each find."""
+    while count:
+        left = 0
+        for at in range(uint64(count)):
+            find = finds[at]
+            target = graph.neighbours[(find >> uint64(CHUNK)) + uint64(simd.lowest_bit(find))]
+            tail = _activate(active, order, tail, target)
+            find = finds[uint64(left)] = find & find - uint64(1)
+            left += find & uint64((1 << CHUNK) - 1) != 0
+        count = left
     return tail
 
 
@@ -101,20 +144,26 @@ def _press(
 
 @inlined
 def _activate(active: np.ndarray, order: np.ndarray, tail: int, vertex: int) -> int:
-    order[tail] = vertex
-    tail += not active[vertex]
-    active[vertex] = True
+    order[uint64(tail)] = vertex
+    word, bit = uint64(vertex) >> uint64(6), uint64(1) << (uint64(vertex) & uint64(63))
+    tail += active[word] & bit == 0
+    active[word] |= bit
     return tail
 
 
 @inlined
-def _splitmix(state: int, positions: Any) -> Any:
-    x = (positions + 1) * uint64(GOLDEN64) + state
-    x = (x ^ x >> 30) * uint64(0xBF58476D1CE4E5B9)
-    x = (x ^ x >> 27) * uint64(0x94D049BB133111EB)
-    return x ^ x >> 31
+def _sort(level: np.ndarray, bitmap: np.ndarray) -> None:
+    """Put a wide level in vertex order, so that its edges are read in the order of memory."""
+    for vertex in level:
+        bitmap[vertex >> 6] |= uint64(1) << uint64(vertex & 63)
+    at = 0
+    for word in range(len(bitmap)):
+        bits, bitmap[word] = bitmap[word], 0
+        while bits:
+            level[at], bits = 64 * word + simd.lowest_bit(bits), bits & bits - uint64(1)
+            at += 1
 
 
 @inlined
 def _splitmix_one(state: int, position: int) -> int:
-    return simd.element(_splitmix(state, simd.splat(position, 64, 1)), 0)
+    return scramble(state_at(state, position))

@@ -1,6 +1,6 @@
 // The evaluator: one job for each simulation, and one step for each seed.
 //
-// It shares no randomness with the samples. Each coin and each vertex's threshold has its own
+// It shares no randomness with the samples. A vertex's coins and threshold come from its own
 // position in the simulation's SplitMix64 stream, so the order of the traversal does not matter.
 
 #include "frontier.cuh"
@@ -40,8 +40,10 @@ struct SimulationWalker {
     DEVICE u32 cross(const Visit& from, const Edge& edge) const {
         if (!from.lanes) return NO_CELL;
         const u64 simulation = simulations.first + from.tag * simulations.spacing;
-        const u64 position = edge.has_floor ? edge.target : (u64)edge.source << 32 | edge.target;
-        const u64 draw = splitmix(splitmix(simulations.key, simulation), position) >> 33;
+        const u64 stream = splitmix(simulations.key, simulation);
+        const u64 draw = edge.has_floor
+                             ? splitmix(stream, edge.target) >> 33
+                             : mix((u32)splitmix(stream, edge.source) + edge.target * GOLDEN) >> 1;
         if (!edge.has_floor && draw >= edge.threshold) return NO_CELL;
 
         const u32 cell = claim(table, from.job, edge.target);

@@ -89,7 +89,7 @@ class Prover:
         return min(max(1.2 * ((top - best.ratio) / (top - self._aim)) ** 2, 2), GROWTH)
 
     def _is_hopeless(self, best: Certificate, gain: float, ceiling: float, rate: float) -> bool:
-        """Whether something other than noise keeps the ratio, which last rose by `gain`, too low."""
+        """Whether something other than noise keeps the ratio low. It just rose by `gain`."""
         error = 1 / math.sqrt(best.optimum_bound * rate)
         # Luck lifts each seed of the best choice by a few standard errors of its own.
         luck = 3 * math.sqrt(len(best.picks)) * error * (best.ratio + 2 * gain >= self._aim)

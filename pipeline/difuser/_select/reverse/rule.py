@@ -51,7 +51,7 @@ class Verdict:
 
     @property
     def loss(self) -> float:
-        """In sets, regret hardly changes with their number, so the one before guards against luck."""
+        """As a count, regret hardly changes as sets grow, so the one before guards against luck."""
         return max(self.chance, self.lucky, *self.regrets[-1:], fmean(self.regrets or [0]))
 
     @property
