@@ -32,7 +32,8 @@ def random_problem(rng):
     stops = tuple(rng.integers(vertices, size=rng.integers(3)).tolist())
     limit = int(rng.choice([1, 4, MAX_VERTICES]))
     first = Batch(key, float(rates[0]), float(rates[1]), dealt=dealt)
-    second = Batch(key, first.high, float(rates[2]), stops, limit, dealt, bool(rng.random() < 0.7))
+    kept, purges = (rng.random(2) < 0.7).tolist()
+    second = Batch(key, first.high, float(rates[2]), stops, limit, dealt, kept, purges)
     return edges, population, (first, second)
 
 

@@ -52,7 +52,10 @@ class CpuBackend:
                 shard.union_sums(pair[:built], built, weights)
             self.simulate(edges, pair, range(1), 0, None, None)
             sets = self.set_shard(self.turn(edges), Population(None, None, pair >= 0, None), 0, 1)
-            batches, rows = (Batch(0, 0.0, 1.0), Batch(0, 1.0, 2.0, (0,))), np.arange(2)
+            batches, rows = (
+                (Batch(0, 0.0, 1.0), Batch(0, 1.0, 2.0, (0,), purges=True)),
+                np.arange(2),
+            )
             sets.cover(batches, pair, Goal(rows[:0], np.ones(2), 1.0))
             sets.price(batches, pair, [Step(rows, rows, 1)])
 

@@ -15,7 +15,7 @@ _HUGE_PAGE = 1 << 21
 def zeros(count: int, dtype: type) -> np.ndarray:
     """A flat array of zeros. Pages that are never touched cost nothing."""
     size = int(count) * np.dtype(dtype).itemsize
-    if size < _HUGE_PAGE // 8 or not hasattr(mmap, "MADV_HUGEPAGE"):
+    if size < _HUGE_PAGE // 2 or not hasattr(mmap, "MADV_HUGEPAGE"):
         return np.zeros(count, dtype)
     try:
         pages = mmap.mmap(-1, size + 2 * _HUGE_PAGE, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)

@@ -28,7 +28,7 @@ class Batch:
     """The sets that a rise in the rate from `low` to `high` adds.
 
     A set is *stopped*, and then only counted, if it holds one of `stops` or has more than
-    `most_members` members. New stops also take the sets that hold them out of earlier batches.
+    `most_members` members.
     """
 
     key: int
@@ -41,6 +41,8 @@ class Batch:
     removes noise, but the sets of a root are then not independent."""
     kept: bool = True
     """Whether to store the sets, or only tally them by size."""
+    purges: bool = False
+    """Whether the stored sets of earlier batches that hold one of `stops` are dropped."""
 
 
 @dataclass(frozen=True)

@@ -185,8 +185,8 @@ class SetShard(ABC):
                 if self._batches is None or batches[: len(self._batches)] != self._batches:
                     self._clear()
                     self._batches, self._tallies, self._listed = (), [], None
-                for at, batch in enumerate(batches[len(self._batches) :], len(self._batches)):
-                    if at and batch.stops != batches[at - 1].stops:
+                for batch in batches[len(self._batches) :]:
+                    if batch.purges:
                         self._drop(batch.stops)
                     self._tallies.append(self._draw(batch))
                     self._listed = None

@@ -125,6 +125,7 @@ def draw_sets(
             going = uint64(0) if stopped(shared) else going
             queued, visits = expand(graph, walk, queued, going, limit)
             figures[VISITS] += visits
+        going &= ~too_large(walk, limit) if limit else going
         figures[STOPPED] += used - simd.bit_count(going)
         if deal.kept:
             figures[SIZES] += simd.bit_count(going)

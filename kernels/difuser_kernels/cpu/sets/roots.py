@@ -48,6 +48,14 @@ class FirstStep(NamedTuple):
 
     sources: np.ndarray
     lanes: np.ndarray
+    spare: np.ndarray  # three chunks
+
+    @classmethod
+    def of(cls, widest: int) -> "FirstStep":
+        room = max(widest, LANES)
+        return cls(
+            np.empty(room, np.uint32), np.empty(room, np.uint64), np.empty(3 * CHUNK, np.uint32)
+        )
 
 
 @inlined
@@ -126,13 +134,25 @@ def _deal(
         lows = simd.minimum(floors, CERTAIN) + roundings >> 31 - bits
         highs = simd.minimum(floors + thresholds, CERTAIN) + roundings >> 31 - bits
         live = (highs > lows) & present
+        if bits:
+            simd.store(step.spare, 0, mix(hashes ^ first + 1))
+            simd.store(step.spare, CHUNK, lows)
+            simd.store(step.spare, 2 * CHUNK, highs)
         while live:
             at = simd.lowest_bit(live)
             live &= live - uint64(1)
-            order = mix_one(simd.element(hashes, at) ^ uint64(first + 1))
-            stride, lanes = order >> uint64(8) | uint64(1), uint64(0)
-            for place in range(simd.element(lows, at), simd.element(highs, at)):
-                lanes |= uint64(1) << (order + place * stride & last_lane)
+            lanes = uint64(1)
+            if bits:
+                order, place = (
+                    uint64(step.spare[uint64(at)]),
+                    uint64(step.spare[uint64(CHUNK + at)]),
+                )
+                stride, lanes = order >> uint64(8) | uint64(1), uint64(0)
+                while True:
+                    lanes |= uint64(1) << (order + place * stride & last_lane)
+                    place += uint64(1)
+                    if place == step.spare[uint64(2 * CHUNK + at)]:
+                        break
             step.sources[uint64(count)] = graph.sources[uint64(start + edge + at)]
             step.lanes[uint64(count)] = lanes
             count += 1

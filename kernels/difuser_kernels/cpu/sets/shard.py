@@ -54,7 +54,7 @@ class CpuSetShard(SetShard):
         self._flags = pages.zeros(graph.vertices, np.uint8)
         np.multiply(population.eligible, np.uint8(ELIGIBLE), out=self._flags)
         self._stops: tuple[int, ...] = ()
-        self._widest = max(int(graph.records.view(np.uint32)[:, 2].max()), LANES)
+        self._widest = int(graph.records.view(np.uint32)[:, 2].max())
         self._row_of = pages.zeros(graph.vertices, np.uint32)
         self._totals, self._totals_hold = pages.zeros(graph.vertices, np.int64), False
         self._room = np.empty(0, np.uint32), np.empty(0, np.uint64)
@@ -134,7 +134,7 @@ class CpuSetShard(SetShard):
     def _drawer(self, thread: int) -> _Drawer:
         if thread not in self._drawers:
             vertices = self.graph.vertices
-            step = FirstStep(np.empty(self._widest, np.uint32), np.empty(self._widest, np.uint64))
+            step = FirstStep.of(self._widest)
             counts = pages.zeros(2 * vertices, np.uint32).reshape(-1, 2)
             log = Log.of(_FIRST_ENTRIES + vertices)
             self._drawers[thread] = _Drawer(Walk.of(vertices, self._widest), step, counts, [log])

@@ -130,7 +130,7 @@ def expand(
             if graph.is_linear:
                 finds = _choose(graph, walk, finds, vertex, lanes)
             elif word & uint64(WORD) <= FEW_EDGES or word >> uint64(32) >= LIKELY:
-                finds = _toss(graph, walk, finds, vertex, lanes)
+                finds = _toss(graph, walk, finds, vertex, lanes, most_members)
             else:
                 skippers = _stage(graph, walk, skippers, vertex, lanes)
         while skippers and finds < 2 * STAGE:
@@ -148,8 +148,10 @@ def too_large(walk: Walk, most_members: int) -> simd.Mask:
 
 
 @inlined
-def _toss(graph: Incoming, walk: Walk, finds: int, vertex: int, lanes: simd.Mask) -> int:
-    """Toss a coin for every in-edge, a chunk at a time."""
+def _toss(
+    graph: Incoming, walk: Walk, finds: int, vertex: int, lanes: simd.Mask, most_members: int
+) -> int:
+    """Toss a coin for every in-edge, a chunk at a time, unless they alone make a set too large."""
     start, word = record_of(graph, vertex)
     degree, state = int64(word & uint64(WORD)), state_at(0, vertex << uint64(32))
     thresholds = simd.splat(word >> uint64(32), 32, CHUNK)
@@ -158,6 +160,7 @@ def _toss(graph: Incoming, walk: Walk, finds: int, vertex: int, lanes: simd.Mask
         lane = uint64(simd.lowest_bit(lanes))
         lanes &= lanes - uint64(1)
         coins, edge = simd.positions(thresholds) * GOLDEN + scramble(walk.streams[lane] + state), 0
+        before, fired = finds, 0
         while True:
             place, present = start + uint64(edge), chunk_mask(degree - edge)
             if len(graph.thresholds):
@@ -166,6 +169,11 @@ def _toss(graph: Incoming, walk: Walk, finds: int, vertex: int, lanes: simd.Mask
             walk.finds[uint64(finds)] = place << uint64(_PLACE_BITS) | live << uint64(6) | lane
             finds += live != 0
             coins, edge = coins + CHUNK * GOLDEN, edge + CHUNK
+            if most_members:
+                fired += simd.bit_count(live)
+                if fired >= most_members:
+                    finds, walk.sizes[lane] = before, most_members + 1
+                    break
             if edge >= degree:
                 break
     return finds

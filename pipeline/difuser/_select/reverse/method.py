@@ -91,7 +91,7 @@ class Reverse:
             settled += choice.gains[:count].sum() / sets.rate
             earlier, growth = choice.picks[count:], round(rate / sets.rate)
             least *= growth
-            sets.stop_at(standing.seeds)
+            sets.stop_at(standing.seeds, int(choice.gains[:count].sum()))
             sets.grow(rate)
 
 

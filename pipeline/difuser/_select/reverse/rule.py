@@ -74,7 +74,7 @@ class Verdict:
 
         They must be clearly ahead of the last pick, and have next to no regret of their own.
         """
-        count = min(len(choice.picks), len(choice.earlier_gains)) * self.has_doubled
+        count = min(len(choice.picks), len(choice.earlier_gains))
         gains = choice.gains[:count]
         rivals = gains * (choice.cut / choice.priorities[:count])
         is_clear = np.logical_and.accumulate(np.sqrt(gains) - np.sqrt(rivals) >= CLEAR_LEAD)

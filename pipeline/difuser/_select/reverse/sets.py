@@ -23,6 +23,7 @@ GROWTH = 8
 
 _ROUND_WORK = 1 << 15
 _FIRST_WORK = 1 << 8
+_WORTH_A_PURGE = 1 / 2  # the share of the sets, times the mean size of a set
 
 
 class Sets:
@@ -46,9 +47,14 @@ class Sets:
         """An empty collection on the same shards, of a kind with these changes."""
         return Sets(self.shards, self.campaign, replace(self.kind, **changes), self._most_work)
 
-    def stop_at(self, seeds: np.ndarray) -> None:
-        """From the next batch on, keep no set that holds one of these."""
-        self.kind = replace(self.kind, stops=tuple(seeds.tolist()))
+    def stop_at(self, seeds: np.ndarray, covered: int = 0) -> None:
+        """From the next batch on, keep no set that holds one of these.
+
+        The `covered` sets so far that do are dropped, if they are likely to be much of the whole.
+        """
+        tally = self.tally
+        purges = covered * (tally.sets + tally.visits) > _WORTH_A_PURGE * tally.sets**2
+        self.kind = replace(self.kind, stops=tuple(seeds.tolist()), purges=purges)
 
     def rate_for(self, sets: float) -> float:
         """A rate that gives at least this many sets. A power of two deals the roots most evenly."""
