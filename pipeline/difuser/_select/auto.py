@@ -12,9 +12,9 @@ def prefers_sketches(forecast: Forecast, size: int) -> bool:
     A sketch cannot rank near ties. That is harmless only where one cascade decides most, and only
     there do a block's 64 samples share their steps.
     """
-    # Two sketches, and the effort of the searches on their samples and on twice as many. To pass
-    # over an edge in one block takes about as long as a reverse set's visit.
-    passes = blocks_for(SKETCHED_SAMPLES) * (2 + 3 * EFFORT)
+    # Two sketches, and searches on their samples and on twice as many, which count a walk of a
+    # giant as half a sketch. One block's pass over an edge takes about as long as a set's visit.
+    passes = blocks_for(SKETCHED_SAMPLES) * (2 + 2 * 3 * EFFORT)
     return (
         forecast.reach >= 1 / LANES and forecast.work > passes * size + forecast.picks * ROUND_WORK
     )

@@ -26,7 +26,8 @@ class Choice:
     picks: np.ndarray
     gains: np.ndarray
     priorities: np.ndarray
-    earlier_gains: np.ndarray  # what the picks of an earlier choice add in turn, on these sets
+    earlier: np.ndarray  # the picks of an earlier choice
+    earlier_gains: np.ndarray  # what those add in turn, on these sets
 
     @property
     def covered(self) -> int:
@@ -73,7 +74,7 @@ def choose(sets: Sets, standing: Standing, least: float | None, earlier: np.ndar
         for cost in costs[rows[sure]].tolist():
             left -= cost
         if not least or left < (campaign.least_cost if per_cost else 1):
-            return Choice(picks, gains, priorities, earlier_gains)
+            return Choice(picks, gains, priorities, earlier, earlier_gains)
         # What the short list gave in the end is about the least that a longer one will.
         is_full = not sure.all() and costs[rows[~sure]].sum() > left - 1
         least = 0.99 * added[-1] / costs[rows[-1]] if is_full else least / 4

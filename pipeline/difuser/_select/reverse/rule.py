@@ -60,8 +60,11 @@ class Verdict:
 
     @property
     def least_growth(self) -> float:
-        """The factor that the loss by chance asks for. It falls with the square root."""
-        return (self.chance / self.allowed) ** 2 if self.allowed else GROWTH**2
+        """The factor g at which the loss by chance, (chance - 1) √g + 1, would be allowed."""
+        if not self.allowed:
+            return GROWTH**2
+        noise = self.chance - 1
+        return ((noise + math.sqrt(noise**2 + 4 * self.allowed)) / (2 * self.allowed)) ** 2
 
     @property
     def next_growth(self) -> int:
@@ -72,12 +75,17 @@ class Verdict:
     def settling(self, choice: Choice) -> int:
         """How many leading picks to fix, so that later sets can stop as soon as they meet one.
 
-        They must be clearly ahead of the last pick, and have next to no regret of their own.
+        They must be clearly ahead of the last pick. The earlier picks must be the same ones in some
+        order, or have next to no regret at any step.
         """
         count = min(len(choice.picks), len(choice.earlier_gains))
         gains = choice.gains[:count]
         rivals = gains * (choice.cut / choice.priorities[:count])
         is_clear = np.logical_and.accumulate(np.sqrt(gains) - np.sqrt(rivals) >= CLEAR_LEAD)
         regrets = np.abs((gains - choice.earlier_gains[:count]).cumsum()) + 1
-        fits = is_clear & (regrets <= self.allowed / SETTLING_SHARE)
+        place = {pick: at for at, pick in enumerate(choice.earlier.tolist())}
+        places = np.array([place.get(pick, math.inf) for pick in choice.picks[:count].tolist()])
+        agree = np.maximum.accumulate(places) == np.arange(count)
+        is_close = regrets <= self.allowed / SETTLING_SHARE
+        fits = is_clear & is_close & (agree | np.logical_and.accumulate(is_close))
         return int(np.flatnonzero(fits).max(initial=-1)) + 1
