@@ -11,8 +11,8 @@ distributed:
     worker-ttl: 120s
 
   worker:
-    # Fractions of a worker's --memory-limit. Parts of the graph can spill to disk; a shard cannot,
-    # and Dask shows it as unmanaged memory. difuser refuses a shard that would reach `pause`.
+    # Fractions of a worker's --memory-limit. Parts of the graph can spill to disk; a shard cannot.
+    # difuser gives a worker no shard that would take it to `pause`.
     memory:
       target: 0.60     # spill when the parts alone take this much
       spill: 0.80      # spill when the whole process does
@@ -38,7 +38,7 @@ distributed:
 # whatever host it is given, so use it only on a trusted network. null leaves a choice to UCX.
 distributed-ucxx:
   tcp: null
-  cuda-copy: null   # true with `tcp` to send device arrays; fails on a machine with no GPU
+  cuda-copy: null   # true with `tcp` to send device arrays, as dask-cuda does itself; needs a GPU
   nvlink: null      # true between the GPUs of one node
   infiniband: null  # true between nodes that have it
   rdmacm: null      # true to connect through InfiniBand as well

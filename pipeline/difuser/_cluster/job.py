@@ -82,16 +82,18 @@ class Job:
 
     def lease(self, workers: Sequence[str]) -> None:
         """Hold these workers until the job ends or starts anew."""
-        keys = {worker: self.key("lease") for worker in workers}
+        keys, held = {worker: self.key("lease") for worker in workers}, self.leases
         for worker, key in keys.items():
-            held = self.client.submit(leases.hold, key, key=key, workers=[worker])
-            [self.leases[worker]] = self.own([held])
+            [held[worker]] = self.own(
+                [self.client.submit(leases.hold, key, key=key, workers=[worker])]
+            )
 
         async def begun() -> None:
             pause = 0.01
-            while not all(
-                (await self.client.run(leases.has_begun, keys, workers=[*keys])).values()
-            ):
+            while self.leases is held:  # A restart or the end of the job replaces them.
+                answers = await self.client.run(leases.has_begun, keys, workers=[*keys])
+                if all(answers.values()):
+                    return
                 await asyncio.sleep(pause := min(2 * pause, _WATCH_SECONDS))
 
         self._reach(begun)
@@ -145,7 +147,7 @@ class Job:
 
     def close(self) -> None:
         """Release every result and stop every task, and give the workers a moment to comply."""
-        workers = list(self.leases)
+        workers, self.leases = list(self.leases), {}
         release(self._futures)
         deadline = time.monotonic() + _CLEAN_UP_SECONDS
         while any(self.tidy(leases.has_tasks, self._token, on=workers).values()):
@@ -180,8 +182,6 @@ class Job:
                 f"A worker ran out of memory ({error}).\nGive the workers more memory, or stop "
                 "other work on them."
             ) from error
-        finally:
-            pending.cancel()
 
 
 class Renewed(Generic[T]):
