@@ -21,6 +21,12 @@ distributed:
     profile:
       enabled: false   # the sampling profiler takes the GIL 100 times a second
 
+  nanny:
+    # Dask has glibc return freed memory at once, so each temporary array would fault its pages in.
+    pre-spawn-environ:
+      MALLOC_TRIM_THRESHOLD_: 134217728
+      MALLOC_MMAP_THRESHOLD_: 33554432
+
   comm:
     compression: false  # slower than the network on vertex numbers and sums
     timeouts:

@@ -21,6 +21,7 @@ import difuser._jobs
 from benchmarks.generate import power_law, write_edges
 from benchmarks.process import BenchmarkError, warm_up
 from benchmarks.report import command_parser, machine, positive, print_table, run_command
+from difuser._cluster.local import CONFIG
 
 _EDGES_PER_VERTEX = 14  # as in LiveJournal
 
@@ -30,7 +31,7 @@ def measure(graph: Path, workers: int, runs: list[dict[str, Any]], repeats: int)
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
     ports = {"scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     with (
-        dask.config.set({"distributed.worker.profile.enabled": False}),
+        dask.config.set(CONFIG),
         LocalCluster(
             n_workers=workers, threads_per_worker=1, memory_limit=0, **options, **ports
         ) as cluster,

@@ -20,8 +20,13 @@ from difuser._request.cluster import ClusterOptions
 from difuser._request.settings import Settings
 from difuser_kernels.host import cores
 
-# Only a dashboard could show what the profiler finds, and it takes the GIL 100 times a second.
-_CONFIG = {"distributed.worker.profile.enabled": False}
+CONFIG = {
+    # Only a dashboard could show what the profiler finds, and it takes the GIL 100 times a second.
+    "distributed.worker.profile.enabled": False,
+    # Dask has glibc return all memory at once, so each temporary array would fault its pages in.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 128 << 20,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 32 << 20,
+}
 _SET_BY_NANNY = "PYTHONHASHSEED", "__DASK_PARENT_PID"
 
 
@@ -29,7 +34,7 @@ _SET_BY_NANNY = "PYTHONHASHSEED", "__DASK_PARENT_PID"
 def local_client(options: ClusterOptions, settings: Settings) -> Iterator[Client]:
     """Yield a client of a new cluster: a worker for each GPU if there are enough, else CPU ones."""
     with ExitStack() as stack:
-        stack.enter_context(dask.config.set(_CONFIG))
+        stack.enter_context(dask.config.set(CONFIG))
         stack.enter_context(_environment_restored())
         stack.enter_context(_main_not_imported())
         with _interrupts_held():
