@@ -3,10 +3,12 @@
 import math
 import pickle
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -18,8 +20,12 @@ from difuser._clean.merge import merge
 from difuser._clean.probability import _splitmix
 from difuser._clean.rows import Tally, count_rows
 from difuser._errors import InputError
+from difuser._placement import open_engine
+from difuser._progress import Progress
 from difuser._read.sources import open_source
+from difuser._request.cluster import ClusterOptions
 from difuser._request.reading import GraphOptions
+from difuser._request.settings import Settings
 from difuser_kernels.hashing import splitmix
 from difuser_kernels.host import using_threads
 from tests.read.support import assert_same, load, probabilities
@@ -235,3 +241,22 @@ def test_a_bad_setting_is_refused_before_the_file_is_opened(spec):
 def test_a_bad_option_is_refused_before_the_file_is_opened(option):
     with pytest.raises(InputError, match=f"{next(iter(option))} cannot be"):
         load("no such file", **option)
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_loading_uses_as_many_threads_as_it_is_given(threads, tmp_path, monkeypatch):
+    sizes, start = set(), ThreadPoolExecutor.__init__
+
+    def record(pool, size, **options):
+        sizes.add((size, pa.cpu_count()))
+        start(pool, size, **options)
+
+    monkeypatch.setattr(ThreadPoolExecutor, "__init__", record)
+    monkeypatch.setattr("difuser._clean.threads.HOST_SLICE", 50)
+    random_rows().to_csv(tmp_path / "edges.csv", index=False)
+    settings, usual = Settings(backend="cpu", threads=threads), pa.cpu_count()
+    given = GraphOptions("wc"), settings, ClusterOptions(), Progress()
+    with open_engine(tmp_path / "edges.csv", *given):
+        assert (threads, threads) in sizes
+        assert max(sizes)[0] == threads
+    assert pa.cpu_count() == usual

@@ -17,6 +17,7 @@ from tests.engine.engines import choose, random_graph
         ("wc", {"method": "refined", "model": "lt", "tolerance": 0.02}),
         (0.1, {"method": "refined", "sampling": "fasst", "samples": 256}),
         (0.1, {"method": "paper", "samples": 200}),
+        (0.2, {"method": "paper", "samples": 192, "estimator": "harmonic", "rebuild_threshold": 1}),
         ("wc", {"method": "paper", "samples": 192, "sampling": "naive", "estimator": "harmonic"}),
     ],
 )

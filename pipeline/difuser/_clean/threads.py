@@ -58,7 +58,7 @@ def sort(values: Array) -> None:
         return
     middle = len(values) // 2
     values.partition(middle)
-    on_threads(sort, [values[:middle], values[middle:]], threads + threads % 2)
+    on_threads(sort, [values[:middle], values[middle:]], threads)
 
 
 def gathered(values: Array, positions: Array) -> Array:
