@@ -18,7 +18,7 @@ from difuser_kernels.sets.batch import Tally
 CLEAR_LEAD = 2.0
 """Between the square roots of two counts. Each has the standard error 1/2."""
 
-SETTLING_SHARE = 4
+SETTLING_SHARE = 2
 """Picks are settled early only if they lose under this part of what is allowed."""
 
 # Choosing between two counts near c by their noise loses at most this many times √c on average.
