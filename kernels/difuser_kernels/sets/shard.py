@@ -47,7 +47,10 @@ class SetShard(ABC):
         self._steps: list[bytes] | None = None
 
     def draw(self, batches: Batches) -> np.ndarray:
-        """The figures of the last batch's `Tally`."""
+        """The figures of the last batch's `Tally`. One that is not kept leaves the sets alone."""
+        if batches and not batches[-1].kept:
+            with self._holding(self._batches or ()):
+                return self._draw(batches[-1])
         with self._holding(batches):
             return self._tallies[-1] if batches else np.zeros(FIGURES, dtype=np.int64)
 

@@ -5,14 +5,15 @@ thousands of vertices would start it. If some seeds are in nearly every large se
 taken as covered as soon as it is large.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import methodcaller
 
 from difuser._select.greedy import Standing
 from difuser._select.reverse.choice import has_better
 from difuser._select.reverse.sets import FIRST_SETS, GROWTH, Sets
 
-_FAR_LARGER = 32  # A giant against every other cascade.
+# A giant against every other cascade; and the same where that must also justify picking a hub.
+_LARGER, _FAR_LARGER = 8, 32
 _LEAST_LIMIT = 8  # A smaller giant costs no more than the trial does.
 _MOST_HUBS = 4
 
@@ -59,8 +60,17 @@ def find_giant(blank: Sets, start: Standing, tolerance: float) -> Giant | None:
     return None
 
 
+def limit_after_settling(sets: Sets, standing: Standing, tolerance: float) -> None:
+    """Stop large sets from now on, if the picks just settled turn out to start a giant."""
+    if sets.kind.purges:
+        droppable = 0 if len(sets.campaign.existing) else tolerance / 2
+        blank = sets.like(key=sets.kind.key ^ 1, purges=False)
+        if limit := _trial(blank, standing, tolerance, droppable, _LARGER)[0]:
+            sets.kind = replace(sets.kind, most_members=min(limit, sets.kind.most_members))
+
+
 def _trial(
-    blank: Sets, standing: Standing, tolerance: float, droppable: float
+    blank: Sets, standing: Standing, tolerance: float, droppable: float, ratio: int = _FAR_LARGER
 ) -> tuple[int | None, float]:
     """A size beyond which sets hold a seed, if that is a giant's; and the share that hold one.
 
@@ -74,7 +84,7 @@ def _trial(
         limit = tally.limit(droppable * max(tally.stopped, needed))
         # Until enough sets hold a seed, the giant may be a little larger than it looks.
         largest = (tally.stopped + 2 * (tally.stopped < needed)) / max(tally.sets, 1)
-        is_giant = max(limit, _LEAST_LIMIT) * _FAR_LARGER <= largest * trial.campaign.vertices
+        is_giant = max(limit, _LEAST_LIMIT) * ratio <= largest * trial.campaign.vertices
         if is_giant and tally.stopped >= needed:
             return limit, largest
         rate = trial.rate * min(1.05 * needed / max(tally.stopped, 1), GROWTH**2)

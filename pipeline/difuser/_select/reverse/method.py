@@ -10,9 +10,9 @@ from difuser._campaign.campaign import Campaign
 from difuser._engine.protocol import SetShards
 from difuser._select.greedy import Standing
 from difuser._select.reverse.choice import Choice, best_single, choose, lower_cut
-from difuser._select.reverse.giant import find_giant
+from difuser._select.reverse.giant import find_giant, limit_after_settling
 from difuser._select.reverse.rule import CLEAR_LEAD, SETTLING_SHARE, Verdict
-from difuser._select.reverse.sets import Sets
+from difuser._select.reverse.sets import GROWTH, Sets
 from difuser_kernels.sets.batch import Batch
 
 
@@ -90,8 +90,10 @@ class Reverse:
             standing = standing.after(choice.picks[:count], self._campaign)
             settled += choice.gains[:count].sum() / sets.rate
             earlier, growth = choice.picks[count:], round(rate / sets.rate)
-            least *= growth
+            # A small count is mostly luck, and will not keep up with the rate.
+            least *= growth if choice.gains[-1:].sum() > GROWTH else growth**0.75
             sets.stop_at(standing.seeds, int(choice.gains[:count].sum()))
+            limit_after_settling(sets, standing, self._tolerance)
             sets.grow(rate)
 
 

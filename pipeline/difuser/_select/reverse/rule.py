@@ -23,7 +23,7 @@ SETTLING_SHARE = 2
 
 # Choosing between two counts near c by their noise loses at most this many times √c on average.
 _CLOSE_CALL = 0.24
-_LUCKY_COUNT = 3
+_LUCKY_COUNT = 5
 
 
 @dataclass(frozen=True)
