@@ -120,6 +120,9 @@ def test_cudf_accepts_the_options_of_our_text_reader(delimiter, tmp_path, monkey
         raise ReachedTheGpu
 
     monkeypatch.setattr(cudf.io.csv.plc.io.csv, "read_csv", stop)
+    # Our own steps before it would need the GPU.
+    monkeypatch.setattr(real("difuser_kernels.cuda.memory"), "free_bytes", lambda: 1 << 40)
+    monkeypatch.setattr(real("difuser._read.text.device"), "cupy", np)
     (path := tmp_path / "edges.txt").write_text(f"1{delimiter}2\n2{delimiter}3\n")
     with pytest.raises(ReachedTheGpu):
         load_graph(path, GraphOptions(), 0, device=True)
