@@ -7,6 +7,7 @@ from difuser._select.reverse.choice import choose
 from difuser._select.reverse.sets import Sets
 
 _MOST_TRIES = 64
+_MOST_SCANNED = 1 << 28  # A try may pass over all the members.
 
 
 def improve(sets: Sets, start: Standing, picks: np.ndarray, least: float) -> tuple[np.ndarray, int]:
@@ -15,8 +16,8 @@ def improve(sets: Sets, start: Standing, picks: np.ndarray, least: float) -> tup
     Early picks go first: those are the ones that later picks make redundant. Return the picks, and
     the sets gained.
     """
-    gained = 0
-    for pick in picks[:_MOST_TRIES].tolist():
+    gained, tries = 0, min(_MOST_SCANNED // (sets.tally.members + 1) + 1, _MOST_TRIES)
+    for pick in picks[:tries].tolist():
         others = picks[picks != pick]
         rest = start.after(others, sets.campaign)
         choice = choose(sets, rest, least, np.array([pick], dtype=np.int32))
