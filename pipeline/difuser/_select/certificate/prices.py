@@ -15,7 +15,8 @@ from difuser._select.reverse.sets import Sets
 from difuser_kernels.sets.batch import LEAST_COST
 from difuser_kernels.sets.shard import WHOLE, Step
 
-_MOST_STEPS = 64
+_WINDOW = 32  # steps
+_MOST_WINDOWS = 16
 _PRICE_STEP = 1 / 6
 _PROBE = WHOLE // 256
 _ROUNDING = 1 + 1e-9  # Floats must not take anything off a bound.
@@ -39,10 +40,11 @@ def most_covered(sets: Sets, start: Standing, least: float, enough: float) -> fl
     probed = sets.total("price", listed, [Step(rows, np.full(len(rows), WHOLE), _PROBE)])
     strides = 1 / (_PRICE_STEP * (counts + (WHOLE * counts - probed[1:]) / _PROBE))
     steps: list[Step] = []
-    best, shares = math.inf, np.zeros(len(listed))
-    while best > enough and len(steps) < _MOST_STEPS:
+    bests, shares = [math.inf], np.zeros(len(listed))
+    while _may_reach(bests, enough):
         sums = sets.total("price", listed, steps) / WHOLE
-        best = min(best, (sums[0] + _most_collected(sums[1:], costs, budget, least)) * _ROUNDING)
+        bound = (sums[0] + _most_collected(sums[1:], costs, budget, least)) * _ROUNDING
+        bests.append(min(bests[-1], bound))
         before, shares = (
             shares,
             _within_budget(shares + strides * sums[1:], strides, costs, budget, least),
@@ -50,7 +52,14 @@ def most_covered(sets: Sets, start: Standing, least: float, enough: float) -> fl
         ahead = (WHOLE * (2 * shares - before)).astype(np.int64)
         rows = np.flatnonzero(ahead > 0)
         steps.append(Step(rows, ahead[rows], int(WHOLE * _PRICE_STEP)))
-    return best
+    return bests[-1]
+
+
+def _may_reach(bests: list[float], enough: float) -> bool:
+    """Whether the bound is still too high, and the latest steps took a quarter of that off it."""
+    if bests[-1] <= enough or len(bests) > _MOST_WINDOWS * _WINDOW:
+        return False
+    return len(bests) <= 2 * _WINDOW or 4 * (bests[-_WINDOW] - bests[-1]) > bests[-1] - enough
 
 
 def _within_budget(
