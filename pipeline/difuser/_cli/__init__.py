@@ -8,7 +8,7 @@ import sys
 
 from difuser._cli.statuses import CLOSED_PIPE, INTERRUPTED, MISTAKE
 
-_MORE_MEMORY = "Pass fewer --samples, or use a larger machine or a cluster."
+_MORE_MEMORY = "Use a larger machine or a cluster, or pass a larger --tolerance."
 
 
 def main(argv: list[str] | None = None) -> int:

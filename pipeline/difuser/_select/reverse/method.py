@@ -86,13 +86,13 @@ class Reverse:
             if rate == sets.rate:
                 return standing.after(choice.picks, self._campaign)
 
-            count = 0 if is_open else verdict.settling(choice)
+            count = 0 if is_open else verdict.settling(choice, sets.are_heavy(choice.gains))
             standing = standing.after(choice.picks[:count], self._campaign)
             settled += choice.gains[:count].sum() / sets.rate
             earlier, growth = choice.picks[count:], round(rate / sets.rate)
             # A small count is mostly luck, and will not keep up with the rate.
             least *= growth if choice.gains[-1:].sum() > GROWTH else growth**0.75
-            sets.stop_at(standing.seeds, int(choice.gains[:count].sum()))
+            sets.stop_at(standing.seeds, sets.are_heavy(choice.gains[:count]))
             limit_after_settling(sets, standing, self._tolerance)
             sets.grow(rate)
 

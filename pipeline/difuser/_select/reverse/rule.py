@@ -72,11 +72,12 @@ class Verdict:
         far = max(self.least_growth, self.loss / self.allowed / 2 if self.allowed else 0)
         return 2 ** int(math.log2(min(max(far / 2, 2), GROWTH)))
 
-    def settling(self, choice: Choice) -> int:
+    def settling(self, choice: Choice, is_urgent: bool) -> int:
         """How many leading picks to fix, so that later sets can stop as soon as they meet one.
 
-        They must be clearly ahead of the last pick. The earlier picks must be the same ones in some
-        order, or have next to no regret at any step.
+        They must be clearly ahead of the last pick, and have next to no regret. Among many prefixes
+        one does so by luck. So unless it `is_urgent`, the earlier picks must also be the same ones
+        in some order, or have no more regret at any step.
         """
         count = min(len(choice.picks), len(choice.earlier_gains))
         gains = choice.gains[:count]
@@ -87,5 +88,5 @@ class Verdict:
         places = np.array([place.get(pick, math.inf) for pick in choice.picks[:count].tolist()])
         agree = np.maximum.accumulate(places) == np.arange(count)
         is_close = regrets <= self.allowed / SETTLING_SHARE
-        fits = is_clear & is_close & (agree | np.logical_and.accumulate(is_close))
+        fits = is_clear & is_close & (is_urgent | agree | np.logical_and.accumulate(is_close))
         return int(np.flatnonzero(fits).max(initial=-1)) + 1

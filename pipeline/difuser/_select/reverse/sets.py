@@ -23,7 +23,7 @@ GROWTH = 8
 
 _ROUND_WORK = 1 << 15
 _FIRST_WORK = 1 << 8
-_WORTH_A_PURGE = 1 / 2  # the share of the sets, times the mean size of a set
+_HEAVY = 1 / 4
 
 
 class Sets:
@@ -47,14 +47,19 @@ class Sets:
         """An empty collection on the same shards, of a kind with these changes."""
         return Sets(self.shards, self.campaign, replace(self.kind, **changes), self._most_work)
 
-    def stop_at(self, seeds: np.ndarray, covered: int = 0) -> None:
-        """From the next batch on, keep no set that holds one of these.
+    def stop_at(self, seeds: np.ndarray, purges: bool = False) -> None:
+        """From the next batch on, keep no set that holds one of these. `purges` is `Batch`'s."""
+        self.kind = replace(self.kind, stops=tuple(seeds.tolist()), purges=purges)
 
-        The `covered` sets so far that do are dropped, if they are likely to be much of the whole.
+    def are_heavy(self, gains: np.ndarray) -> bool:
+        """Whether the sets that some picks cover are likely to be much of the work.
+
+        Such a set is about as large as its pick's cascade, or several times as large as most.
         """
         tally = self.tally
-        purges = covered * (tally.sets + tally.visits) > _WORTH_A_PURGE * tally.sets**2
-        self.kind = replace(self.kind, stops=tuple(seeds.tolist()), purges=purges)
+        shares, mean_size = gains / max(tally.sets, 1), 1 + tally.visits / max(tally.sets, 1)
+        sizes = np.maximum(shares * self.campaign.vertices, mean_size**2 / 2)
+        return bool((shares * sizes).sum() > _HEAVY * mean_size)
 
     def rate_for(self, sets: float) -> float:
         """A rate that gives at least this many sets. A power of two deals the roots most evenly."""
