@@ -41,6 +41,7 @@ from difuser._result import Result, frame_for_user
 from difuser._select import Selection, certify, select
 from difuser._select.certificate.confidence import CONFIDENCE
 from difuser._select.certificate.looks import Certificate
+from difuser_kernels.host import using_threads
 
 _GPU_LIBRARIES = {"cudf", "dask_cudf", "cugraph"}
 
@@ -99,7 +100,8 @@ def summarise(request: Request, progress: Progress) -> GraphSummary:
     """Read and clean the graph. Unless a GPU or a cluster is asked for, no kernel is loaded."""
     if request.cluster == ClusterOptions() and request.settings.backend != "cuda":
         progress.update("load")
-        return load_graph(request.graph, request.options, request.settings.random_seed).summary
+        with using_threads(request.settings.threads):
+            return load_graph(request.graph, request.options, request.settings.random_seed).summary
     with _open(request, progress) as engine:
         return engine.summary
 

@@ -32,7 +32,8 @@ MEANINGS = {
     "rebuild_threshold": "For paper: the relative growth in spread that rebuilds the sketches "
     "(default: 0.01)",
     # Where to run
-    "backend": "Which kernels run (default: auto, which takes a GPU that passes a quick check)",
+    "backend": "Which kernels run (default: auto, which takes a GPU that passes a quick check, "
+    "from 4 million edges on)",
     "threads": "CPU threads; on a cluster, for each worker (default: all cores)",
     "devices": "Which of this machine's GPUs to use, as in 0,2 (default: all)",
     "workers": "Start a local Dask cluster with this many workers",
