@@ -55,6 +55,13 @@ def test_reverse_sets(client_with, workers):
     assert_as_embedded(client, ROWS, probability="wc", model="lt", **campaign, **settings)
 
 
+def test_a_certificate(client):
+    settings = QUICK | {"probability": 0.1, "samples": None, "tolerance": 0.05, "guarantee": 0.7}
+    there, here = (difuser.maximize(ROWS, client=where, **settings) for where in (client, None))
+    assert (there.seeds, there.optimum_bound) == (here.seeds, here.optimum_bound)
+    assert there.certified_ratio == here.certified_ratio >= 0.7
+
+
 @pytest.mark.slow
 def test_two_edges_on_four_workers(client_with):
     two = pd.DataFrame({"source": ["a", "b"], "target": ["b", "c"]})

@@ -71,6 +71,13 @@ def test_as_many_samples_as_the_tolerance_needs(cuda, name):
     assert outcome(on_gpu) == outcome(on_cpu)
 
 
+def test_a_certificate(cuda):
+    settings = RUNS["budget"] | {"tolerance": 0.05, "guarantee": 0.6, "simulations": 64}
+    on_gpu, on_cpu = (difuser.maximize(EDGES, **settings, backend=b) for b in ("cuda", "cpu"))
+    assert (on_gpu.seeds, on_gpu.optimum_bound) == (on_cpu.seeds, on_cpu.optimum_bound)
+    assert on_gpu.certified_ratio == on_cpu.certified_ratio > 0.4
+
+
 @pytest.mark.parametrize("model", ["ic", "lt"])
 def test_reach_of_each_vertex(cuda, model):
     settings = {"model": model, "values": VALUES, "per_vertex": True, "simulations": 100}

@@ -91,6 +91,7 @@ def _dress(ax: "Axes", result: Findings) -> None:
     if result.optimum_bound is not None:
         label = f"Bound on the optimum ({result.confidence:.0%} confidence)"
         ax.axhline(result.optimum_bound, color="#CC79A7", linestyle="--", linewidth=1, label=label)
+        ax.set_ylim(top=max(ax.get_ylim()[1], 1.05 * result.optimum_bound))
     if result.cost is None:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
         ax.set_xlabel("New seeds" if result.existing else "Seeds")
