@@ -1,5 +1,8 @@
 """The checks of device memory cover the peaks that the stand-in measures, and are not far above."""
 
+import os
+import subprocess
+import sys
 import tracemalloc
 from contextlib import contextmanager
 from dataclasses import replace
@@ -33,6 +36,10 @@ SLICE = 1 << 11
 LAUNCH_GARBAGE = 1 << 17  # Python objects that many launches leave on the host, which count too
 # Fixed sizes shrink with the graph, so that those for each vertex and edge show.
 SMALL = {"scratch_bytes": 1 << 16, "least_cells": 1, "piece_room": 64, "slice_edges": SLICE}
+
+# A peak counts every thread's allocations, and other tests leave a Dask scheduler running.
+ALONE = "DIFUSER_TEST_PEAKS"
+alone = pytest.mark.skipif(ALONE not in os.environ, reason="runs in a process of its own")
 
 
 @pytest.fixture(autouse=True)
@@ -88,6 +95,7 @@ def edges_on_device(vertices, rows, probability):
         ("share:weight", False),
     ],
 )
+@alone
 def test_loading(probability, undirected):
     load_plan(plan_of(50, 100, probability), 0, device=True)  # This fills the host's caches.
     plan = plan_of(3000, 50_000, probability, undirected)
@@ -96,6 +104,7 @@ def test_loading(probability, undirected):
     assert is_shared(graph.edges.thresholds) == (probability == 0.1)
 
 
+@alone
 def test_linear_threshold():
     edges = edges_on_device(3000, 50_000, "wc")
     with within(floor_bytes(edges.vertices, len(edges), SLICE)):
@@ -103,6 +112,7 @@ def test_linear_threshold():
 
 
 @pytest.mark.parametrize("probability", [0.1, "wc", "uniform:0,0.1"])
+@alone
 def test_reverse_sets(emulator, probability):
     backend, edges = backend_of(emulator, **SMALL), edges_on_device(12_000, 30_000, probability)
     is_even = probability != "uniform:0,0.1"
@@ -118,6 +128,7 @@ def test_reverse_sets(emulator, probability):
 
 
 @pytest.mark.parametrize("probability", [0.02, "uniform:0,0.04"])
+@alone
 def test_the_papers_method_and_the_evaluator(emulator, monkeypatch, probability):
     backend, edges = backend_of(emulator, **SMALL), edges_on_device(4000, 6000, probability)
     samples, campaign = Samples("fasst", 128, 1), Campaign(edges.vertices)
@@ -134,6 +145,15 @@ def test_the_papers_method_and_the_evaluator(emulator, monkeypatch, probability)
     with within(backend.simulation_bytes(edges.vertices) + LAUNCH_GARBAGE):
         reached = cupy.zeros(edges.vertices, dtype=np.int64)
         backend.simulate(certain, everyone[:20], range(2), 0, None, reached)
+
+
+@pytest.mark.slow
+def test_the_peaks_in_a_process_of_their_own():
+    command = [sys.executable, "-m", "pytest", "-q", "-m", "not slow", __file__]
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("PYTEST_")}
+    done = subprocess.run(command, env=environment | {ALONE: "1"}, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
+    assert "skipped" not in done.stdout
 
 
 def test_registers_that_do_not_fit_wait_on_the_host(emulator, monkeypatch):
