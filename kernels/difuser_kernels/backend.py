@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from difuser_kernels.arrays import Array
-from difuser_kernels.edges import EdgeList, Edges, edge_bytes
+from difuser_kernels.edges import EdgeList, Edges, grouped_bytes
 from difuser_kernels.samples import Samples
 from difuser_kernels.sets.batch import Population
 from difuser_kernels.sets.in_edges import InEdges
@@ -34,7 +34,7 @@ class Footprint:
     @property
     def graph_bytes(self) -> int:
         """The size of the shard's `Edges`."""
-        return 8 * self.vertices + edge_bytes(self.shares_threshold, self.has_floors) * self.edges
+        return grouped_bytes(self.vertices, self.edges, self.shares_threshold, self.has_floors)
 
 
 class Backend(Protocol):

@@ -114,3 +114,8 @@ def common_threshold(lists: Sequence[Array]) -> Array | None:
 def edge_bytes(shares_threshold: bool, has_floors: bool) -> int:
     """The size of an edge in `Edges`. In an `EdgeList` its source takes 4 more."""
     return 4 + 4 * (not shares_threshold) + 4 * has_floors
+
+
+def grouped_bytes(vertices: int, edges: int, shares_threshold: bool, has_floors: bool) -> int:
+    """The size of `Edges`."""
+    return 8 * vertices + edge_bytes(shares_threshold, has_floors) * edges

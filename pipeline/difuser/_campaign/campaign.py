@@ -82,6 +82,10 @@ class Campaign:
         """What these vertices cost; nothing, if there are no costs."""
         return np.zeros(len(vertices)) if self.costs is None else self.costs.at(vertices)
 
+    def divisors(self, vertices: np.ndarray, per_cost: bool) -> np.ndarray:
+        """What turns these vertices' gains into priorities: their costs, or 1."""
+        return self.cost_of(vertices).clip(min=LEAST_COST) if per_cost else np.ones(len(vertices))
+
     def kernel_values(self) -> Values | None:
         """Every vertex's value in units, on the host."""
         if self.values is None:

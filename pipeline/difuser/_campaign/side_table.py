@@ -13,7 +13,7 @@ from difuser._errors import InputError
 from difuser._labels import plain, printable, unescape
 from difuser._read.columns import plain_name
 from difuser._read.files import File, find_files, is_file_source
-from difuser._read.formats.detection import is_feather, is_parquet
+from difuser._read.formats.detection import HEAD_BYTES, is_feather, is_parquet
 from difuser._read.formats.json import parse_json
 from difuser._read.formats.xlsx import is_workbook, sheet_as_text
 from difuser._read.glimpse import is_distinct, is_number
@@ -77,12 +77,13 @@ def open_table(source: Any, what: str, numbered: bool) -> SideTable:
         raise InputError(f"{printable(source)} is several files.\nGive the {what} in one.")
     if is_workbook(file):
         return _from_text(sheet_as_text(file, None)[0].read_all().decode(), file, numbered, ",")
-    if is_parquet(file):
+    head = file.head(HEAD_BYTES)
+    if is_parquet(file, head):
         from difuser._read.formats.parquet import open_parquet
 
         with open_parquet(file) as parquet:
             return _from_python(parquet.read(), file.name, numbered)
-    if is_feather(file):
+    if is_feather(head):
         from difuser._read.formats.feather import read_feather
 
         return _from_python(read_feather(file), file.name, numbered)

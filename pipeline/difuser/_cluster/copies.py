@@ -18,7 +18,7 @@ from difuser._cluster.parts import Part, out_of, placed, to_part
 from difuser._cluster.ranges import Grid
 from difuser._cluster.residents import Residents
 from difuser_kernels.arrays import array_module
-from difuser_kernels.edges import Edges, edge_bytes, restored, spread_over
+from difuser_kernels.edges import Edges, edge_bytes, grouped_bytes, restored, spread_over
 from difuser_kernels.samples import Samples
 
 WAVE_EDGES = 1 << 25
@@ -70,7 +70,7 @@ def wave_bytes(size: Size) -> int:
 
 def copy_bytes(size: Size) -> int:
     """The size of a finished copy."""
-    return 8 * size.vertices + edge_bytes(size.threshold is not None, size.has_floors) * size.edges
+    return grouped_bytes(size.vertices, size.edges, size.threshold is not None, size.has_floors)
 
 
 def copy_whole(

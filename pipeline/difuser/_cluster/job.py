@@ -23,7 +23,7 @@ from distributed import Client, Future, KilledWorker
 
 from difuser._cluster import leases
 from difuser._cluster.link import Link, Member
-from difuser._cluster.roster import Roster, WorkerLost
+from difuser._cluster.roster import MORE_MEMORY, Roster, WorkerLost
 from difuser._errors import ResourceError
 from difuser._progress import Progress
 
@@ -178,10 +178,7 @@ class Job:
         except (concurrent.futures.CancelledError, KilledWorker) as error:
             raise WorkerLost from error
         except MemoryError as error:
-            raise ResourceError(
-                f"A worker ran out of memory ({error}).\nGive the workers more memory, or stop "
-                "other work on them."
-            ) from error
+            raise ResourceError(f"A worker ran out of memory ({error}).\n{MORE_MEMORY}") from error
 
 
 class Renewed(Generic[T]):

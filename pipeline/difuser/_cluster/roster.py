@@ -6,7 +6,7 @@ from collections.abc import Callable
 from difuser._cluster.link import Link, Member
 from difuser._errors import ResourceError
 
-_MORE_MEMORY = "Give the workers more memory, or stop other work on them."
+MORE_MEMORY = "Give the workers more memory, or stop other work on them."
 
 
 class WorkerLost(Exception):
@@ -76,5 +76,5 @@ class Roster:
     def _why_paused(self, worker: Member) -> str:
         return (
             f"Worker {worker.address} has been paused for {self._link.timeout:g} s, because its "
-            f"memory is nearly full.\n{_MORE_MEMORY}"
+            f"memory is nearly full.\n{MORE_MEMORY}"
         )

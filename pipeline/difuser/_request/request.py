@@ -205,7 +205,7 @@ def _is_finite(value: Any) -> bool:
 
 
 def _share(name: str, value: Any) -> float:
-    if isinstance(value, Real | Decimal) and math.isfinite(value) and 0 < float(value) < 1:
+    if _is_finite(value) and 0 < float(value) < 1:
         return float(value)
     raise InputError(f"{name} must be a number above 0 and below 1, not {value!r}.")
 

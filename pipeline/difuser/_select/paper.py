@@ -27,7 +27,6 @@ class Paper:
     def __init__(self, questions: Questions, samples: Samples, settings: Settings) -> None:
         self._questions, self._samples, self._settings = questions, samples, settings
         self._built = 0
-        self.samples = samples.count
 
     def best(self, standing: Standing) -> list[int]:
         seeds, estimator = standing.seeds, self._settings.estimator

@@ -26,10 +26,9 @@ class Questions:
     def commit(self, seeds: np.ndarray, blocks: int) -> np.ndarray:
         return self._shards.total(self._ask("commit", seeds, blocks), blocks)
 
-    def score(self, seeds: np.ndarray, *groups: tuple[np.ndarray, int]) -> list[np.ndarray]:
-        """Score groups of candidates, each on its own number of blocks."""
+    def score(self, seeds: np.ndarray, candidates: np.ndarray, blocks: int) -> np.ndarray:
         self.rounds += 1
-        return [self._shards.score(seeds, *group) for group in groups]
+        return self._shards.score(seeds, candidates, blocks)
 
     def score_in_turn(self, seeds: np.ndarray, candidates: np.ndarray, blocks: int) -> np.ndarray:
         return self._shards.total(self._ask("score_in_turn", seeds, candidates, blocks), blocks)

@@ -7,7 +7,7 @@ from difuser._read.formats.unread import refuse_unread
 from difuser._read.formats.xlsx import is_workbook
 from difuser._read.text.layout import MOST_TITLE_LINES
 
-_HEAD_BYTES = 1 << 14
+HEAD_BYTES = 1 << 14
 _COMMENTS = r"(\s*[#%].*\n)*+"
 _TITLE = rf"(\s*+[^*\n].*\n){{0,{MOST_TITLE_LINES}}}+"
 _SIGNS = {
@@ -29,14 +29,13 @@ _SUFFIXES = {
 }
 
 
-def is_parquet(file: File) -> bool:
+def is_parquet(file: File, head: bytes) -> bool:
     """PAR1 is also a gene's name, so the bytes after it must not be text."""
-    head = file.head(_HEAD_BYTES)
     return (head.startswith(b"PAR1") and b"\0" in head) or file.suffix() in (".parquet", ".pq")
 
 
-def is_feather(file: File) -> bool:
-    return file.head(8).startswith((b"ARROW1\0\0", b"\xff\xff\xff\xff"))
+def is_feather(head: bytes) -> bool:
+    return head.startswith((b"ARROW1\0\0", b"\xff\xff\xff\xff"))
 
 
 def detect_format(file: File) -> str:
@@ -45,14 +44,14 @@ def detect_format(file: File) -> str:
         return "xlsx"
     if file.packing() == "zip" and any(name.endswith(".npy") for name in file.members()):
         return "npz"
-    if is_parquet(file):
+    head = file.head(HEAD_BYTES)
+    if is_parquet(file, head):
         return "parquet"
-    if is_feather(file):
+    if is_feather(head):
         return "feather"
-    head = file.head(_HEAD_BYTES)
     # Signs are ASCII, so this finds them behind any byte-order mark and in UTF-16 too.
     bare = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff").replace(b"\r", b"\n")
-    text = bare.decode(errors="replace") + ("\n" if len(head) < _HEAD_BYTES else "")
+    text = bare.decode(errors="replace") + ("\n" if len(head) < HEAD_BYTES else "")
     for format, sign in _SIGNS.items():
         if re.match(sign, text):
             return format

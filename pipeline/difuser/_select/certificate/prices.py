@@ -30,7 +30,7 @@ def most_covered(sets: Sets, start: Standing, least: float, enough: float) -> fl
     per_cost = start.budget_left is not None
     budget = start.allowance * _ROUNDING if per_cost else float(start.picks_left or 0)
     listed = sets.leaders(least, per_cost, start.allowance)
-    costs = sets.campaign.cost_of(listed).clip(min=LEAST_COST) if per_cost else np.ones(len(listed))
+    costs = sets.campaign.divisors(listed, per_cost)
     counts = sets.total("counts", listed)
     is_leader = counts / costs > least  # The same list from any shards.
     listed, costs = listed[is_leader], costs[is_leader]

@@ -61,7 +61,7 @@ def choose(sets: Sets, standing: Standing, least: float | None, earlier: np.ndar
     while True:
         seeds = np.concatenate([standing.seeds, picks])
         listed = sets.leaders(least, per_cost, left if per_cost else np.inf, seeds, earlier)
-        costs = campaign.cost_of(listed).clip(min=LEAST_COST) if per_cost else np.ones(len(listed))
+        costs = campaign.divisors(listed, per_cost)
         goal = Goal(np.searchsorted(listed, seeds), costs, left, least / 2)
         if earlier_gains is None:
             earlier_rows = np.searchsorted(listed, earlier)

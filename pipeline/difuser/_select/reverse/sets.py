@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from operator import methodcaller
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +11,6 @@ from difuser._engine.protocol import SetShards
 from difuser_kernels.samples import LANES
 from difuser_kernels.sets.batch import FIGURES, MOST_SETS_OF_A_ROOT, Batch, Tally
 from difuser_kernels.sets.shard import Batches
-
-T = TypeVar("T")
 
 MOST_MEMBERS = 1 << 28
 MOST_WORK = 1 << 30

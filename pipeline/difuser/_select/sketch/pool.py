@@ -38,7 +38,7 @@ class Pool:
         self.known = np.concatenate([self.known[kept], unscored + SKETCHED])[rows]
         self.when = np.concatenate([self.when[kept], unscored])[rows]
         self.costs = self._campaign.cost_of(self.vertices)
-        self._divisors = self.costs.clip(min=LEAST_COST) if self._per_cost else np.ones(len(rows))
+        self._divisors = self._campaign.divisors(self.vertices, self._per_cost)
         self.complete = listed.complete
         self.cutoff = 0.0
         """A bound on the priorities of the vertices that the list leaves out."""

@@ -98,7 +98,7 @@ class Search:
         """Score these candidates, and return the work of those that were new."""
         pool, now = self.pool, len(standing.seeds)
         asked = pool.vertices[rows], blocks_for(self.samples)
-        [(values, reached)] = self._questions.score(standing.seeds, asked)
+        values, reached = self._questions.score(standing.seeds, *asked)
         gains, known, bounds = values.sum(axis=1) / self.samples, pool.known[rows], pool.gains[rows]
         pool.record(rows, gains, now)
         if not (new := known < SCORED).any():
