@@ -12,9 +12,10 @@ from fractions import Fraction
 class Exact:
     """The true spread of any seeds under "ic" or "lt". Unlisted vertices have the value 0."""
 
-    def __init__(self, edges, model="ic", values=None):
+    def __init__(self, edges, model="ic", values=None, steps=math.inf, blocked=()):
         self.vertices = list(dict.fromkeys(vertex for edge in edges for vertex in edge[:2]))
         self.values = dict.fromkeys(self.vertices, 1) if values is None else values
+        self._steps, self._blocked = steps, set(blocked)
         self._worlds = list(_worlds(edges, model))
         self._reach = {}
 
@@ -24,7 +25,7 @@ class Exact:
         if seeds not in self._reach:
             chances = dict.fromkeys(self.vertices, 0.0)
             for chance, live in self._worlds:
-                for vertex in _reached(live, seeds):
+                for vertex in _reached(live, seeds, self._steps, self._blocked):
                     chances[vertex] += chance
             self._reach[seeds] = chances
         return self._reach[seeds]
@@ -64,7 +65,8 @@ class Exact:
         return max(seeds, single, key=self.spread)[len(existing) :]
 
     def _open(self, candidates, seeds):
-        return [v for v in (self.vertices if candidates is None else candidates) if v not in seeds]
+        listed = self.vertices if candidates is None else candidates
+        return [v for v in listed if v not in seeds and v not in self._blocked]
 
 
 def _worlds(edges, model):
@@ -83,13 +85,11 @@ def _worlds(edges, model):
         yield math.prod(p for p, _ in world), live
 
 
-def _reached(live, seeds):
-    reached, frontier = set(seeds), list(seeds)
-    while frontier:
-        for target in live.get(frontier.pop(), ()):
-            if target not in reached:
-                reached.add(target)
-                frontier.append(target)
+def _reached(live, seeds, steps, blocked):
+    reached, frontier = set(seeds), seeds
+    while frontier and steps:
+        frontier = {target for v in frontier for target in live.get(v, ())} - reached - blocked
+        reached, steps = reached | frontier, steps - 1
     return reached
 
 

@@ -37,6 +37,13 @@ class EdgeList:
         thresholds = spread_over(self.thresholds, len(targets)) if shared else self.thresholds[rows]
         return EdgeList(self.sources[rows], targets, thresholds, floors)
 
+    def grouped(self, vertices: int) -> "Edges":
+        """The same edges, whose sources must ascend."""
+        xp = array_module(self.sources)
+        offsets = xp.searchsorted(self.sources, xp.arange(vertices + 1, dtype=np.int32))
+        offsets = offsets.astype(np.int64, copy=False)
+        return Edges(offsets, self.targets, self.thresholds, self.floors)
+
 
 @dataclass(frozen=True)
 class Edges:

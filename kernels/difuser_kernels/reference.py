@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from difuser_kernels import timed
 from difuser_kernels.edges import EdgeList, Edges
 from difuser_kernels.hashing import GOLDEN, WORD, mix, murmur3, splitmix
 from difuser_kernels.samples import LANES, Samples
@@ -70,9 +71,12 @@ def simulate(
     key: int,
     values: Values | None,
     reached: np.ndarray | None,
+    steps: int | None = None,
 ) -> np.ndarray:
     """Run the diffusion itself. Each vertex's coins and threshold come from its own position in
     the simulation's SplitMix64 stream, so the order of the traversal does not matter."""
+    if steps is not None:
+        return timed.simulate(edges, seeds, simulations, key, values, reached, steps)
     gains = np.zeros((len(simulations), len(seeds)), dtype=np.int64)
     for row, simulation in enumerate(simulations):
         stream = splitmix(key, simulation)

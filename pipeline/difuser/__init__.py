@@ -1,6 +1,7 @@
 """Influence maximization: the k vertices of a graph that spread furthest.
 
 `maximize` chooses seeds and `evaluate` measures given ones. Both return a `Result`.
+`load` returns a `Graph`, which spares them the reading.
 """
 
 from importlib import import_module
@@ -8,14 +9,32 @@ from importlib import import_module
 from difuser._errors import DifuserError, InputError, ResourceError
 from difuser._version import __version__ as __version__
 
-__all__ = ["DifuserError", "InputError", "ResourceError", "Result", "evaluate", "maximize"]
+__all__ = [
+    "DifuserError",
+    "Graph",
+    "InputError",
+    "ResourceError",
+    "Result",
+    "evaluate",
+    "load",
+    "maximize",
+]
 
 # These wait for their first use, so that `difuser --help` imports neither NumPy nor pandas.
-_LAZY = {"Result": "difuser._result", "evaluate": "difuser._api", "maximize": "difuser._api"}
+_LAZY = {
+    "Graph": "difuser._graph",
+    "Result": "difuser._result",
+    "evaluate": "difuser._api.evaluating",
+    "load": "difuser._api.loading",
+    "maximize": "difuser._api.selecting",
+}
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from difuser._api import evaluate, maximize
+    from difuser._api.evaluating import evaluate
+    from difuser._api.loading import load
+    from difuser._api.selecting import maximize
+    from difuser._graph import Graph
     from difuser._result import Result
 else:
 

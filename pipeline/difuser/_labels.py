@@ -30,7 +30,9 @@ def strict_json(value: Any) -> Any:
 
 def printable(text: object) -> str:
     """Spell out line breaks, escape codes and other characters that would act instead of show."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+    if (text := str(text)).isprintable():
+        return text
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def counted(count: int, one: str, many: str = "") -> str:

@@ -33,8 +33,12 @@ def open_engine(
     settings: Settings,
     cluster: ClusterOptions,
     progress: Progress,
+    keeps_counts: bool = False,
 ) -> Iterator[Engine]:
-    """Yield the clean graph with its kernels ready: on a cluster if one is called for."""
+    """Yield the clean graph with its kernels ready: on a cluster if one is called for.
+
+    With `keeps_counts`, its variants may have other probabilities.
+    """
     if _package(source) == "cugraph":
         from difuser._gpu.frames import edge_frame
 
@@ -42,18 +46,20 @@ def open_engine(
     if _wants_cluster(source, settings, cluster):
         from difuser._cluster import open_cluster_engine
 
-        with open_cluster_engine(source, options, settings, cluster, progress) as engine:
+        given = source, options, settings, cluster, progress, keeps_counts
+        with open_cluster_engine(*given) as engine:
             yield engine
         return
     progress.update("load")
     with _threads(settings.threads):
-        graph, backend = _load(source, options, settings, progress)
+        graph, backend = _load(source, options, settings, progress, keeps_counts)
     backend.load_kernels(lambda: progress.note(_COMPILING))
+    del source  # An engine may long outlive its input.
     yield EmbeddedEngine(graph, settings.model, backend)
 
 
 def _load(
-    source: Any, options: GraphOptions, settings: Settings, progress: Progress
+    source: Any, options: GraphOptions, settings: Settings, progress: Progress, keeps_counts: bool
 ) -> tuple[Graph, Backend]:
     def choose(edges: int) -> Backend:
         is_small = edges < LEAST_GPU_EDGES and _package(source) != "cudf"
@@ -63,7 +69,7 @@ def _load(
     plan = open_source(source, options, PIECE_BYTES)
     expected = plan.expected_rows * (2 if plan.undirected else 1)
     backend = choose(expected)
-    graph = load_plan(plan, settings.random_seed, device=backend.name == "cuda")
+    graph = load_plan(plan, settings.random_seed, backend.name == "cuda", keeps_counts)
     if backend.name == "cpu" and expected < LEAST_GPU_EDGES <= graph.summary.edges:
         backend = choose(graph.summary.edges)  # An archive or a pipe shows its size only now.
     return graph, backend

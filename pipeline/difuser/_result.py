@@ -32,12 +32,13 @@ class Result(Findings):
         spread_stderr: The standard error of `spread`.
         existing: The labels of the seeds that were already engaged.
         existing_spread: The expected spread of those alone, or 0.
-        cost: What `seeds` cost together, or None without a budget.
+        cost: What `seeds` cost together, or None without costs.
         optimum_bound: With `certify=True`, a spread that no allowed seeds exceed; otherwise None.
         certified_ratio: The share of `optimum_bound` that these seeds reach at the least.
         confidence: The probability with which those two hold, 0.99.
         baselines: With `compare=True`, a `Result` for each of "degree", "pagerank" and "random".
         per_vertex: With `per_vertex=True`, a data frame of each `vertex` and its `probability`.
+        trace: With `trace=True`, a data frame of `cascade`, `vertex`, `time` and `parent`.
         details: The size of the graph, every setting used, and where the work ran.
         timings: Seconds spent on "load", "select", any "certify" and "evaluate", and in "total".
     """
@@ -45,7 +46,7 @@ class Result(Findings):
     def to_frame(self) -> Any:
         """One row a seed: `rank`, `seed`, `gain`, the running `spread` and its `spread_stderr`.
 
-        A budget adds each seed's `cost`. The frame is cuDF's if the graph came from cuDF, Dask cuDF
+        Costs add each seed's `cost`. The frame is cuDF's if the graph came from cuDF, Dask cuDF
         or cuGraph, and pandas' otherwise.
         """
         return frame_for_user(self._table(), self._on_device)

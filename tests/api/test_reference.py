@@ -13,6 +13,7 @@ from tests.graphs import ROOT
 
 COMMANDS = {"maximize": ["run", "graph"], "evaluate": ["evaluate", "graph", "--seeds", "file"]}
 NOT_SETTINGS = {"graph", "seeds", "client", "per_vertex", "command", "json", "output", "plot"}
+NOT_SETTINGS |= {"trace", "progress"}
 
 
 def keywords(function):

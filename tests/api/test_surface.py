@@ -22,14 +22,14 @@ READING = words(
     " skip_rows encoding sheet labels random_seed"
 )
 PLACING = words("backend threads devices workers scheduler client protocol dask_config timeout")
-MEASURING = words("model existing values simulations certify")
+MEASURING = words("model existing values simulations certify blocked steps")
 CHOOSING = words(
     "k candidates exclude costs budget compare method samples sampling estimator rebuild_threshold"
-    " tolerance guarantee"
+    " tolerance guarantee target_spread"
 )
 KEYWORDS = {
     "run": READING | PLACING | MEASURING | CHOOSING,
-    "evaluate": READING | PLACING | MEASURING | words("seeds per_vertex"),
+    "evaluate": READING | PLACING | MEASURING | words("seeds per_vertex trace"),
     "info": READING | PLACING,
     "prepare": READING,
     "doctor": set(),
@@ -45,11 +45,11 @@ OUTCOME = words("seeds gains spread spread_stderr existing_spread cost")
 EVALUATE_KEYS = OUTCOME | words(
     "existing baselines timings version format_version vertices edges graph inputs probability"
     " undirected repeats model budget simulations random_seed backend threads workers"
-    " optimum_bound certified_ratio confidence"
+    " optimum_bound certified_ratio confidence steps"
 )
 RUN_KEYS = EVALUATE_KEYS | words(
     "k candidates method samples sampling estimator rebuild_threshold builds rounds tolerance cap"
-    " guarantee guarantee_cap"
+    " guarantee guarantee_cap target_spread"
 )
 
 
@@ -59,7 +59,7 @@ def flags_of(name):
 
 
 def test_the_package():
-    names = "maximize evaluate Result DifuserError InputError ResourceError"
+    names = "maximize evaluate load Graph Result DifuserError InputError ResourceError"
     assert set(difuser.__all__) == words(names)
     assert all(callable(getattr(difuser, name)) for name in difuser.__all__)
     assert not hasattr(difuser, "minimize")
@@ -74,18 +74,27 @@ def test_the_keywords(function, name, second):
     parameters = inspect.signature(getattr(difuser, function)).parameters
     positional = [p.name for p in parameters.values() if p.kind is not p.KEYWORD_ONLY]
     assert positional == ["graph", second, "probability"]
-    assert set(parameters) == KEYWORDS[name] | {"graph"}
+    assert set(parameters) == KEYWORDS[name] | {"graph", "progress"}
 
 
-@pytest.mark.parametrize("function", ["maximize", "evaluate"])
+def test_load_and_its_graph():
+    parameters = inspect.signature(difuser.load).parameters
+    assert list(parameters)[:2] == ["graph", "probability"]
+    assert set(parameters) == READING | PLACING | {"graph", "progress"}
+    names = {name for name in dir(difuser.load(HUBS, backend="cpu")) if name[0] != "_"}
+    assert names == words("vertices edges to_frame save close")
+
+
+@pytest.mark.parametrize("function", ["maximize", "evaluate", "load"])
 def test_every_reading_and_cluster_keyword_reaches_the_pipeline(function, monkeypatch):
-    for job in ("run_selection", "run_evaluation"):
-        monkeypatch.setattr(f"difuser._api.{job}", lambda request, *_: request)
+    for job in ["selecting.run_selection", "evaluating.run_evaluation", "loading.Held.load"]:
+        monkeypatch.setattr(f"difuser._api.{job}", lambda request, *_, **__: request)
+    monkeypatch.setattr(difuser.Graph, "__init__", lambda self, held: vars(self).update(vars(held)))
     reading = {field.name: f"<{field.name}>" for field in fields(GraphOptions)} | {
         "undirected": True
     }
     cluster = {"workers": 3, "protocol": "ucx", "dask_config": "a", "timeout": 5, "devices": "0,2"}
-    request = getattr(difuser, function)("graph", 1, **reading, **cluster)
+    request = getattr(difuser, function)("graph", *[1] * (function != "load"), **reading, **cluster)
     assert request.options == GraphOptions(**reading)
     assert request.cluster == ClusterOptions(**cluster)
 
@@ -109,7 +118,7 @@ def test_the_manual_names_every_flag():
 
 def test_the_result_and_its_json():
     result = difuser.maximize(HUBS, 2, backend="cpu", compare=True)
-    extras = "existing baselines per_vertex details timings to_frame to_dict plot"
+    extras = "existing baselines per_vertex trace details timings to_frame to_dict plot"
     extras += " optimum_bound certified_ratio confidence"
     assert {name for name in dir(result) if name[0] != "_"} == OUTCOME | words(extras)
     assert list(result.to_frame()) == ["rank", "seed", "gain", "spread", "spread_stderr"]

@@ -4,6 +4,7 @@ from contextlib import ExitStack, contextmanager
 import pytest
 
 from difuser._progress import Progress
+from difuser._progress.notes import LoggedNotes
 from tests.cluster.workers import addresses, assert_nothing_left, wait_until
 
 distributed = pytest.importorskip("distributed")
@@ -51,7 +52,7 @@ def own_cluster():
 @pytest.fixture
 def notes(monkeypatch):
     heard = []
-    monkeypatch.setattr("difuser._api._LoggedNotes.note", lambda _, message: heard.append(message))
+    monkeypatch.setattr(LoggedNotes, "note", lambda _, message: heard.append(message))
     return heard
 
 

@@ -63,10 +63,12 @@ def assert_same_shards(backend, edges, samples, values=None, shards=1, order=Non
         assert_array_equal(total, getattr(cpu, operation)(*arguments), err_msg=operation)
 
 
-def assert_same_simulations(backend, edges, seeds, simulations, values=None):
+def assert_same_simulations(backend, edges, seeds, simulations, values=None, steps=None):
     results = []
     for side in backend, CpuBackend(1):
         reached = side.place(np.ones(edges.vertices, dtype=np.int64))
         given = np.asarray(seeds, np.int32), simulations, 2**64 - 5, placed(side, values), reached
-        results.append([to_host(side.simulate(placed(side, edges), *given)), to_host(reached)])
+        results.append(
+            [to_host(side.simulate(placed(side, edges), *given, steps)), to_host(reached)]
+        )
     np.testing.assert_equal(*results)

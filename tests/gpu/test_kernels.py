@@ -43,6 +43,8 @@ def test_random_problems(cuda, tuning, case):
     backend = backend_of(cuda, **tuning)
     assert_same_shards(backend, edges, samples, values, shards=1 + case // 2 % 2)
     assert_same_simulations(backend, edges, rng.permutation(vertices)[:4], range(64, 110), values)
+    seeds, steps = rng.permutation(vertices)[:5], [2, 3, 0, 1, 6][case % 5]
+    assert_same_simulations(backend, edges, seeds, range(7, 30), values, steps)
 
 
 @tunings
@@ -83,6 +85,7 @@ def test_hubs_and_more_work_than_threads(cuda, tuning):
     order = [5, 6, 1, 0, 2, 7]
     assert_same_shards(backend, edges, Samples("independent", 70, 5), order=order)
     assert_same_simulations(backend, edges, [1, 0], range(5))
+    assert_same_simulations(backend, edges, [0, 1], range(3), steps=2)
 
 
 def test_many_candidates_among_which_one_overflows_the_table(cuda):

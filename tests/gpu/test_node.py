@@ -70,6 +70,10 @@ def test_whole_runs_on_a_real_local_cuda_cluster(emulator, dask_cuda, monkeypatc
             assert (result.details["backend"], result.details["workers"]) == ("cuda", 2)
             assert_same(result, run(backend="cpu"))
             monkeypatch.setattr(graph.Room, "_team", cramped)  # The parts then wait on the host.
+        with difuser.load(path, client=client) as loaded:
+            run = partial(difuser.maximize, k=2, probability=0.1, tolerance=0.1, simulations=32)
+            assert_same(run(loaded, blocked=[1], steps=2), run(path, blocked=[1], steps=2))
+            assert loaded.to_frame().equals(difuser.load(path).to_frame())
 
 
 def short_at_first(team):

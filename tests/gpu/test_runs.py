@@ -1,6 +1,7 @@
 """Whole runs on the GPU path give the CPU's seeds and spreads."""
 
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -69,6 +70,21 @@ def test_as_many_samples_as_the_tolerance_needs(cuda, name):
     on_gpu, on_cpu = (difuser.maximize(EDGES, **settings, backend=b) for b in ("cuda", "cpu"))
     assert on_gpu.details["samples"] == on_cpu.details["samples"]
     assert outcome(on_gpu) == outcome(on_cpu)
+
+
+def test_a_loaded_graph_with_its_variants_deadlines_targets_and_traces(cuda):
+    rows = pd.concat([EDGES, EDGES[:30]])
+    on_gpu, on_cpu = (difuser.load(rows, backend=name) for name in ("cuda", "cpu"))
+    pd.testing.assert_frame_equal(on_gpu.to_frame(), on_cpu.to_frame())
+    for settings in [
+        {"k": 2, "probability": 0.2, "steps": 2, "blocked": LABELS[:5]},
+        {"target_spread": 9, "model": "lt", "steps": 1},
+    ]:
+        run = partial(difuser.maximize, tolerance=0.05, simulations=32, **settings)
+        assert outcome(result := run(on_gpu)) == outcome(run(on_cpu))
+        assert result.details["backend"] == "cuda"
+    traces = (difuser.evaluate(g, [0], trace=True, simulations=9).trace for g in (on_gpu, on_cpu))
+    pd.testing.assert_frame_equal(*traces)
 
 
 def test_a_certificate(cuda):

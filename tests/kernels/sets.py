@@ -1,5 +1,6 @@
 """Random problems for reverse sets, and every answer that shards give about one."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -34,7 +35,8 @@ def random_problem(rng):
     first = Batch(key, float(rates[0]), float(rates[1]), dealt=dealt)
     kept, purges = (rng.random(2) < 0.7).tolist()
     second = Batch(key, first.high, float(rates[2]), stops, limit, dealt, kept, purges)
-    return edges, population, (first, second)
+    steps = int(rng.choice([0, 1, 2, 3, *[MAX_VERTICES] * 6]))
+    return edges, population, (replace(first, steps=steps), replace(second, steps=steps))
 
 
 def answers(shards, batches):

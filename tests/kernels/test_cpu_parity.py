@@ -8,8 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from difuser_kernels import reference
+from difuser_kernels import reference, timed
 from difuser_kernels.cpu import CpuBackend
+from difuser_kernels.cpu.abreast import ROOM
+from difuser_kernels.hashing import splitmix
 from difuser_kernels.samples import Samples
 from difuser_kernels.shard import RANKS
 from difuser_kernels.values import Values
@@ -97,13 +99,39 @@ def test_assembly_on_several_threads():
 
 
 @quick
-@given(problems())
-def test_simulations(problem):
+@given(problems(), st.sampled_from([None, None, None, 0, 1, 2, 5]))
+def test_simulations(problem, steps):
     rng, edges, samples, values, backend = problem
     seeds = rng.permutation(edges.vertices)[:4].astype(np.int32)
     reached = np.ones((2, edges.vertices), dtype=np.int64)
-    given_ = edges, seeds, range(64, 90), samples.key * 2 + 1, values
+    given_ = edges, seeds, range(64, 110), samples.key * 2 + 1, values
     assert_array_equal(
-        backend.simulate(*given_, reached[0]), reference.simulate(*given_, reached[1])
+        backend.simulate(*given_, reached[0], steps), reference.simulate(*given_, reached[1], steps)
     )
+    assert_array_equal(*reached)
+
+
+@quick
+@given(problems(), st.sampled_from([0, 1, 3, 1000]))
+def test_traces(problem, steps):
+    rng, edges, samples, _, backend = problem
+    seeds = rng.permutation(edges.vertices)[:3].astype(np.int32)
+    for number, rows in enumerate(backend.trace(edges, seeds, range(5, 12), samples.key, steps), 5):
+        expected = timed.cascade(edges, seeds.tolist(), splitmix(samples.key, number), steps)
+        assert rows.tolist() == [[number, *action] for action in expected]
+
+
+def test_simulations_that_outgrow_their_room_side_by_side_run_alone():
+    leaves = np.arange(2, 30_002)
+    chances = np.append(0.04, np.full(len(leaves), 0.9))
+    edges = edges_of(30_002, np.append(0, 1 + 0 * leaves), np.append(1, leaves), chances)
+    seeds, backend = np.array([0, 5], dtype=np.int32), CpuBackend(1)
+    reached = np.zeros((2, edges.vertices), dtype=np.int64)
+    together = backend.simulate(edges, seeds, range(400), 1, None, reached[0])
+    alone = [
+        backend.simulate(edges, seeds, range(n, n + 1), 1, None, reached[1]) for n in range(400)
+    ]
+    assert together[:4].max() == 1
+    assert together[4:388].reshape(12, -1).sum(axis=1).max() > ROOM
+    assert_array_equal(together, np.concatenate(alone))
     assert_array_equal(*reached)

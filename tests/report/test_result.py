@@ -80,7 +80,7 @@ def test_the_table_merges_back_on_the_users_labels(dtype):
 
 def test_tables_go_to_the_gpu_if_the_graph_came_from_there(monkeypatch):
     cudf = types.SimpleNamespace(from_pandas=lambda table: ("on the GPU", table))
-    monkeypatch.setattr("difuser._jobs._GPU_LIBRARIES", {"pandas"})
+    monkeypatch.setattr("difuser._jobs.origin._GPU_LIBRARIES", {"pandas"})
     result = difuser.maximize(HUBS, 1, 1)
     monkeypatch.setitem(sys.modules, "cudf", cudf)
     place, table = result.to_frame()

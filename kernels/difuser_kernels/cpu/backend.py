@@ -1,14 +1,14 @@
 """The CPU's side of `Backend`: it owns the threads and the buffers, and calls the kernels."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from difuser_kernels import host
 from difuser_kernels.arrays import Array, to_host
 from difuser_kernels.backend import Footprint
-from difuser_kernels.cpu import grouping, simulation
+from difuser_kernels.cpu import abreast, grouping, simulation, timed
 from difuser_kernels.cpu.compiling import announcing
 from difuser_kernels.cpu.crew import Crew
 from difuser_kernels.cpu.frontier import Adjacency, frozen
@@ -18,6 +18,7 @@ from difuser_kernels.cpu.sets import turning
 from difuser_kernels.cpu.sets.shard import CpuSetShard
 from difuser_kernels.cpu.shard import CpuShard
 from difuser_kernels.edges import CERTAIN, EdgeList, Edges
+from difuser_kernels.hashing import splitmix
 from difuser_kernels.samples import Samples
 from difuser_kernels.sets.batch import Batch, Population
 from difuser_kernels.sets.covering import Goal
@@ -32,13 +33,16 @@ class CpuBackend:
     """Kernels on `threads` threads, or on every core that the process may use."""
 
     name = "cpu"
+    _has_loaded = False
 
     def __init__(self, threads: int | None = None) -> None:
         self.threads = threads or host.cores()
         self._crew = Crew(self.threads)
 
     def load_kernels(self, on_compile: Callable[[], None] = lambda: None) -> None:
-        """Get every kernel ready, by running it on one edge."""
+        """Get the kernels that most runs need ready, by running each on one edge."""
+        if CpuBackend._has_loaded:
+            return
         pair, blocks = np.arange(2, dtype=np.int32), np.arange(1)
         samples, weights = Samples("fasst", 1, 0), np.arange(RANKS)
         with announcing(on_compile):
@@ -58,6 +62,7 @@ class CpuBackend:
             )
             sets.cover(batches, pair, Goal(rows[:0], np.ones(2), 1.0))
             sets.price(batches, pair, [Step(rows, rows, 1)])
+        CpuBackend._has_loaded = True
 
     def place(self, array: Array) -> np.ndarray:
         return to_host(array)
@@ -69,7 +74,7 @@ class CpuBackend:
         return CpuShard.bytes_needed(footprint, self.threads)
 
     def simulation_bytes(self, vertices: int) -> int:
-        return (8 + 17 * self.threads) * vertices  # Each thread has marks, a queue and counts.
+        return (8 + 21 * self.threads) * vertices  # Each thread has marks, queues and counts.
 
     def presample(self, edges: EdgeList, samples: Samples, blocks: np.ndarray) -> EdgeList:
         live = np.zeros(len(edges), dtype=bool)
@@ -113,6 +118,7 @@ class CpuBackend:
         key: int,
         values: Values | None,
         reached: np.ndarray | None,
+        steps: int | None = None,
     ) -> np.ndarray:
         gains = np.zeros((len(simulations), len(seeds)), dtype=np.int64)
         amounts = frozen(values.amounts if values else None, np.int64)
@@ -123,12 +129,29 @@ class CpuBackend:
             counts = np.zeros(0 if reached is None else edges.vertices, dtype=np.int64)
             active = np.zeros(2 * (edges.vertices // 64 + 1), dtype=np.uint64)
             order = np.empty(edges.vertices + 1, dtype=np.uint32)
-            pressure = np.zeros(0 if edges.floors is None else edges.vertices, dtype=np.uint32)
-            buffers = gains, counts, active, order, pressure, np.empty(simulation.FINDS, np.uint64)
-            simulation.run_simulations(*given, np.uint64(key), *buffers, shared)
+            states = np.zeros(edges.vertices, dtype=np.uint32)
+            buffers = gains, counts, active, order, states, np.empty(abreast.FINDS, np.uint64)
+            if steps is None:
+                queue = np.empty(abreast.QUEUE, dtype=np.uint64)
+                simulation.run_simulations(*given, np.uint64(key), *buffers, queue, shared)
+            else:
+                members = np.empty_like(order)
+                timed.run_with_deadline(*given, np.uint64(key), *buffers, members, steps, shared)
             if reached is not None:
                 with lock:
                     np.add(reached, counts, out=reached)
 
         self._crew.run(work, len(simulations), len(simulations) * (edges.vertices + len(edges)))
         return gains
+
+    def trace(
+        self, edges: Edges, seeds: np.ndarray, simulations: range, key: int, steps: int
+    ) -> Iterator[np.ndarray]:
+        """For each simulation, int32 rows of its number and what `timed.cascade` returns."""
+        graph, active = Adjacency.of(edges), np.zeros(edges.vertices, dtype=bool)
+        starts, actions = frozen(seeds, np.uint32), np.empty((edges.vertices, 4), dtype=np.int32)
+        for number in simulations:
+            stream = np.uint64(splitmix(key, number))
+            count = timed.trace_cascade(graph, starts, stream, steps, active, actions)
+            actions[:count, timed.CASCADE] = number
+            yield actions[:count].copy()

@@ -1,4 +1,4 @@
-"""The evaluator: plain diffusions, one at a time, which share no sampling or traversal with
+"""The evaluator: plain diffusions, which share no sampling or traversal with
 selection. Each simulation has a SplitMix64 stream, read at a fixed place for each vertex.
 Under independent cascade, that draw is the key from which its out-edges hash their coins.
 """
@@ -7,6 +7,7 @@ import numpy as np
 from numba import uint64
 
 from difuser_kernels.cpu import simd
+from difuser_kernels.cpu.abreast import ABREAST, ROOM, run_abreast
 from difuser_kernels.cpu.compiling import inlined, kernel
 from difuser_kernels.cpu.crew import claim, stopped
 from difuser_kernels.cpu.frontier import Adjacency
@@ -14,7 +15,7 @@ from difuser_kernels.cpu.sampling import CHUNK, chunk_mask, mix
 from difuser_kernels.cpu.sets.skipping import scramble, state_at
 from difuser_kernels.hashing import GOLDEN
 
-FINDS = 128
+_SCOUTS = 4
 _SORTED_SHARE = 256  # A level with more than one vertex in this many pays for a pass over a bitmap.
 
 
@@ -29,21 +30,34 @@ def run_simulations(
     reached: np.ndarray,
     active: np.ndarray,
     order: np.ndarray,
-    pressure: np.ndarray,
+    states: np.ndarray,
     finds: np.ndarray,
+    queue: np.ndarray,
     shared: np.ndarray,
 ) -> None:
     """Fill gains[i, s] with the value that seed s adds in simulation `first + i`.
 
-    `active` holds two bitmaps of the vertices, the second for sorting. It and `pressure` start at
-    0. `amounts`, `reached` and `pressure` may be empty.
+    `active` holds two bitmaps of the vertices, the second for sorting. It and `states`, a word for
+    each vertex, start at 0. `amounts` and `reached` may be empty.
     """
-    row = claim(shared, 1)
-    while row < len(gains):
-        stream = _splitmix_one(key, first + row)
+    pressure = states[: len(states) * (len(graph.floors) > 0)]
+    row = end = largest = done = 0
+    while True:
+        if row == end:
+            # Once a few cascades have all been small, the others are likely to fit side by side.
+            is_small = not len(pressure) and done >= _SCOUTS and largest * ABREAST <= ROOM
+            row = claim(shared, ABREAST if is_small else 1)
+            end = min(row + (ABREAST if is_small else 1), len(gains))
+            if row >= end:
+                return
+            given = graph, amounts, seeds, first + row, key, gains[row:end], reached
+            if is_small and run_abreast(*given, states, queue, finds):
+                row = end
+                continue
+        stream = splitmix_one(key, first + row)
         head = tail = 0
         for column, seed in enumerate(seeds):
-            tail = _activate(active, order, tail, seed)
+            tail = activate(active, order, tail, seed)
             gain = 0
             while head < tail and not stopped(shared):
                 level, head = order[head:tail], tail
@@ -53,7 +67,7 @@ def run_simulations(
                     for source in level:
                         tail = _press(graph, stream, source, active, order, tail, pressure)
                 else:
-                    tail = _toss_coins(graph, stream, level, active, order, tail, finds)
+                    tail = toss_coins(graph, stream, level, active, order, tail, finds)
                 for source in level[: len(amounts)]:
                     gain += amounts[source]
                 gain += 0 if len(amounts) else len(level)
@@ -65,11 +79,11 @@ def run_simulations(
             if len(pressure):
                 for target in graph.neighbours[graph.offsets[source] : graph.offsets[source + 1]]:
                     pressure[target] = 0
-        row = claim(shared, 1)
+        row, done, largest = row + 1, done + 1, max(largest, tail)
 
 
 @inlined
-def _toss_coins(
+def toss_coins(
     graph: Adjacency,
     stream: int,
     level: np.ndarray,
@@ -89,7 +103,7 @@ def _toss_coins(
         simd.prefetch(graph.neighbours, later)
         simd.prefetch(graph.thresholds, later * graph.step)
         source = level[uint64(at)]
-        end, key = graph.offsets[uint64(source + 1)], _splitmix_one(stream, source)
+        end, key = graph.offsets[uint64(source + 1)], splitmix_one(stream, source)
         for edge in range(graph.offsets[source], end, CHUNK):
             present = chunk_mask(end - edge)
             draws = mix(simd.load_some(graph.neighbours, edge, CHUNK, present) * GOLDEN + key) >> 1
@@ -116,7 +130,7 @@ def _fire(
         for at in range(uint64(count)):
             find = finds[at]
             target = graph.neighbours[(find >> uint64(CHUNK)) + uint64(simd.lowest_bit(find))]
-            tail = _activate(active, order, tail, target)
+            tail = activate(active, order, tail, target)
             find = finds[uint64(left)] = find & find - uint64(1)
             left += find & uint64((1 << CHUNK) - 1) != 0
         count = left
@@ -137,13 +151,13 @@ def _press(
     for edge in range(graph.offsets[source], graph.offsets[source + 1]):
         target = graph.neighbours[edge]
         pressure[target] += graph.thresholds[edge * graph.step]
-        if _splitmix_one(stream, target) >> uint64(33) < pressure[target]:
-            tail = _activate(active, order, tail, target)
+        if splitmix_one(stream, target) >> uint64(33) < pressure[target]:
+            tail = activate(active, order, tail, target)
     return tail
 
 
 @inlined
-def _activate(active: np.ndarray, order: np.ndarray, tail: int, vertex: int) -> int:
+def activate(active: np.ndarray, order: np.ndarray, tail: int, vertex: int) -> int:
     order[uint64(tail)] = vertex
     word, bit = uint64(vertex) >> uint64(6), uint64(1) << (uint64(vertex) & uint64(63))
     tail += active[word] & bit == 0
@@ -165,5 +179,5 @@ def _sort(level: np.ndarray, bitmap: np.ndarray) -> None:
 
 
 @inlined
-def _splitmix_one(state: int, position: int) -> int:
+def splitmix_one(state: int, position: int) -> int:
     return scramble(state_at(state, position))

@@ -96,6 +96,7 @@ class CudaBackend:
         key: int,
         values: Values | None,
         reached: Array | None,
+        steps: int | None = None,
     ) -> Array:
         def count(table: Table) -> None:
             self._device.launch("count_reached", table.size, table, reached)
@@ -107,12 +108,13 @@ class CudaBackend:
                 seeds=packed(seeds, np.int32),
                 amounts=None if values is None else packed(values.amounts, np.int64),
                 gains=cupy.empty((len(simulations), len(seeds)), np.int64),
-                steps=len(seeds),
+                turns=len(seeds),
                 key=key,
                 first=simulations.start,
                 spacing=simulations.step,
+                steps=steps or 0,
             )
             graph, finish = Graph.of(edges), None if reached is None else count
-            searches = Searches(self._device, graph, "simulations", (plan,), len(seeds), finish)
-            searches.run(len(simulations))
+            kind = "simulations" if steps is None else "timed"
+            Searches(self._device, graph, kind, (plan,), len(seeds), finish).run(len(simulations))
             return plan.gains

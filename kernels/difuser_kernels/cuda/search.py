@@ -21,7 +21,7 @@ Finish = Callable[[Table], None]
 
 @dataclass(frozen=True)
 class Searches:
-    """Jobs that go through the kernels `start_<kind>` and `walk_<kind>` once for each step.
+    """Jobs that go through the kernels `start_<kind>` and `walk_<kind>` once for each turn.
 
     `finish` sees the table of each batch. Every job ends unflagged in exactly one of them.
     """
@@ -30,7 +30,7 @@ class Searches:
     graph: Graph
     kind: str
     arguments: tuple[Any, ...]
-    steps: int
+    turns: int
     finish: Finish | None
 
     def run(self, jobs: int) -> None:
@@ -39,7 +39,7 @@ class Searches:
         Jobs that still run out get eight times as much, so the waste stays in proportion.
         """
         tuning, vertices, rooms = self.device.tuning, self.graph.vertices, self.device.rooms
-        kind = f"{self.kind} of {'one start' if self.steps == 1 else 'several starts'}"
+        kind = f"{self.kind} of {'one start' if self.turns == 1 else 'several starts'}"
         left = np.arange(jobs, dtype=np.uint32)
         while len(left):
             most = len(left) if kind in rooms else min(len(left), tuning.scouts)
@@ -63,9 +63,9 @@ class Searches:
             stride=room if room == self.graph.vertices else 0,
         )
         queues = Queues(self.device, table.size)
-        for step in range(self.steps):
-            queues.start(f"start_{self.kind}", jobs, table, *self.arguments, step)
-            queues.drain(f"walk_{self.kind}", self.graph, table, *self.arguments, step)
+        for turn in range(self.turns):
+            queues.start(f"start_{self.kind}", jobs, table, *self.arguments, turn)
+            queues.drain(f"walk_{self.kind}", self.graph, table, *self.arguments, turn)
         if self.finish:
             self.finish(table)
         return numbers[table.failed.get() != 0], int(cupy.count_nonzero(table.cells[:, 0]))

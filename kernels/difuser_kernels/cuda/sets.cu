@@ -45,6 +45,7 @@ struct Growth {
     const u8* stops;  // [vertices]
     i64 room;
     i64 most_members;
+    i64 steps;
 };
 
 DEVICE void join(const Growth& growth, i64 set, i32 vertex, u32 level) {
@@ -160,7 +161,7 @@ KERNEL start_sets(Incoming graph, Groups groups, Growth growth) {
             growth.streams[start + sample] = splitmix(stream, (1ull << 32) + first + sample);
             growth.stopped_at[start + sample] = growth.stops[root];
         }
-        if (growth.stops[root]) continue;
+        if (growth.stops[root] || !growth.steps) continue;
         const auto found = [&](i32 source, int sample) {
             if (sample >= size) return;
             join(growth, start + sample, root, 1);

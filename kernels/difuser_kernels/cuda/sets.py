@@ -63,6 +63,7 @@ class Growth(NamedTuple):
     stops: Array
     room: int
     most_members: int
+    steps: int
 
 
 class CudaSetShard(PairShard):
@@ -104,7 +105,7 @@ class CudaSetShard(PairShard):
             firsts = lows[at] + LANES * (numbers - ends[at] + counts[at])
             starts = self._running(cupy.minimum(highs[at] - firsts, LANES))
             groups = Groups(roots[at], firsts, starts, len(some), batch.key, int(batch.dealt))
-            growth = self._grow(groups, stops, room, batch.most_members)
+            growth = self._grow(groups, stops, room, batch)
             used, is_full, visits = growth.counters.get().tolist()
             if not is_full:
                 figures += self._keep(growth, used, visits, batch.kept)
@@ -129,7 +130,7 @@ class CudaSetShard(PairShard):
         self._device.launch("round_shares", len(roots), roots, len(roots), keyed, lows, highs)
         return roots, lows, highs
 
-    def _grow(self, groups: Groups, stops: Array, room: int, most_members: int) -> Growth:
+    def _grow(self, groups: Groups, stops: Array, room: int, batch: Batch) -> Growth:
         assert groups.starts is not None
         sets = int(groups.starts[-1])
         room = min(room, 1 << (sets * self.graph.vertices).bit_length())
@@ -144,13 +145,14 @@ class CudaSetShard(PairShard):
             stopped_at=cupy.empty(sets, np.uint32),
             stops=stops,
             room=room,
-            most_members=most_members,
+            most_members=batch.most_members,
+            steps=batch.steps,
         )
         self._device.launch("start_sets", groups.groups, self._incoming, groups, growth)
         begin, level = 0, 1
         while True:
             end, is_full, _ = growth.counters.get().tolist()
-            if is_full or begin == end:
+            if is_full or begin == end or level >= batch.steps:
                 return growth
             self._device.launch("grow_sets", end - begin, self._incoming, growth, begin, end, level)
             begin, level = end, level + 1

@@ -125,10 +125,11 @@ class Simulations(NamedTuple):
     seeds: Array
     amounts: Array | None
     gains: Array
-    steps: int
+    turns: int
     key: int
     first: int
     spacing: int
+    steps: int
 
 
 class Sketch(NamedTuple):

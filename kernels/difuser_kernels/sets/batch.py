@@ -43,6 +43,8 @@ class Batch:
     """Whether to store the sets, or only tally them by size."""
     purges: bool = False
     """Whether the stored sets of earlier batches that hold one of `stops` are dropped."""
+    steps: int = MAX_VERTICES
+    """A set holds only the vertices that reach its root over at most so many edges."""
 
 
 @dataclass(frozen=True)

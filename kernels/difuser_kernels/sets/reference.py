@@ -116,11 +116,12 @@ def walk(
     graph: InEdges, batch: Batch, root: int, number: int, level: set[int]
 ) -> tuple[set[int] | None, int]:
     """Grow a set level by level. Return its members, or None if it is stopped, and its visits."""
-    stream, members, visits = set_stream(batch, root, number), {root} | level, 0
+    stream, visits, steps = set_stream(batch, root, number), 0, min(batch.steps, 1)
+    members = {root} | level if steps else {root}
     while len(members) <= batch.most_members and members.isdisjoint(batch.stops):
-        if not level:
+        if not level or steps == batch.steps:
             return members, visits
-        visits += len(level)
+        visits, steps = visits + len(level), steps + 1
         level = {u for v in level for u in Vertex(graph, v).live_sources(stream, v << 32)} - members
         members |= level
     return None, visits

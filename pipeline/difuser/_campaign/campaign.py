@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from difuser_kernels.backend import Backend
-from difuser_kernels.sets.batch import LEAST_COST, Population
+from difuser_kernels.edges import MAX_VERTICES
+from difuser_kernels.sets.batch import LEAST_COST, Batch, Population
 from difuser_kernels.values import Values
 
 # Leaves room to sum a whole graph's value over 2**20 samples in an int64.
@@ -41,6 +42,8 @@ class Campaign:
     values: PerVertex | None = None  # Unlisted vertices are worth 0; some value is positive.
     costs: PerVertex | None = None  # Unlisted vertices cannot be picked.
     budget: float | None = None
+    blocked: np.ndarray = field(default_factory=_nobody)  # The engine has dropped their edges.
+    steps: int | None = None  # at most the number of vertices
 
     @cached_property
     def unit(self) -> float:
@@ -73,6 +76,10 @@ class Campaign:
     def least_cost(self) -> float:
         """That of the cheapest vertex that may be picked."""
         return float(self.cost_of(np.flatnonzero(self.eligible())).min())
+
+    def after_existing(self, seeds: np.ndarray) -> np.ndarray:
+        """The existing seeds and then these, whose gains thus count only what they add."""
+        return np.concatenate([self.existing, seeds]).astype(np.int32)
 
     def value_of(self, vertices: np.ndarray) -> float:
         """What these distinct vertices are worth together."""
@@ -111,6 +118,10 @@ class Campaign:
         columns = roots, worths, self.eligible(), costs
         return Population(*(each if each is None else backend.place(each) for each in columns))
 
+    def first_batch(self, key: int) -> Batch:
+        """A batch of no sets, of the kind that estimates this campaign's spreads."""
+        return Batch(key, 0.0, 0.0, steps=MAX_VERTICES if self.steps is None else self.steps)
+
     def affordable(self, allowance: float) -> np.ndarray:
         """A mask of the vertices that may be picked for at most this much."""
         allowed = self.eligible()
@@ -128,4 +139,5 @@ class Campaign:
                 allowed &= among
         allowed[self.excluded] = False
         allowed[self.existing] = False
+        allowed[self.blocked] = False
         return allowed

@@ -34,6 +34,8 @@ class Listing:
             return self._settled(graph).vertices(graph, may_repeat)
         found = np.asarray(graph.find(self.labels), dtype=np.int32)
         # Repeats are judged on vertices, since 7 and "7" may name the same one.
+        if len({-1, *found.tolist()}) > len(found):
+            return found
         _, first, counts = np.unique(found, return_index=True, return_counts=True)
         faults = []
         if unknown := [self.labels[row] for row in np.flatnonzero(found < 0)]:
@@ -68,7 +70,7 @@ class Listing:
 
 
 def read_listing(source: Any, what: str) -> Listing:
-    """Read the `seeds`, `candidates`, `exclude` or `existing` labels."""
+    """Read the `seeds`, `candidates`, `exclude`, `existing` or `blocked` labels."""
     if isinstance(source, Result):
         listing = Listing(what, source.seeds)
     else:
@@ -89,7 +91,9 @@ def read_listings(constraints: Constraints) -> dict[str, Listing]:
     }
 
 
-def make_campaign(graph: Labelled, listings: dict[str, Listing], budget: float | None) -> Campaign:
+def make_campaign(
+    graph: Labelled, listings: dict[str, Listing], constraints: Constraints
+) -> Campaign:
     """Find the listed labels in the graph."""
     found: dict[str, Any] = {}
     for what, listing in listings.items():
@@ -97,7 +101,23 @@ def make_campaign(graph: Labelled, listings: dict[str, Listing], budget: float |
             found["excluded" if what == "exclude" else what] = listing.vertices(graph, True)
         else:
             found[what] = listing.per_vertex(graph)
-    return Campaign(graph.summary.vertices, budget=budget, **found)
+    vertices, steps = graph.summary.vertices, constraints.steps
+    steps = None if steps is None else min(steps, vertices)
+    campaign = Campaign(vertices, budget=constraints.budget, steps=steps, **found)
+    if "existing" in listings:
+        check_apart(graph, listings["existing"], campaign.existing, campaign.blocked, "blocked")
+    return campaign
+
+
+def check_apart(
+    graph: Labelled, listing: Listing, seeds: np.ndarray, others: np.ndarray, what: str
+) -> None:
+    """Refuse listed seeds that are also among the `others`, which are listed as `what`."""
+    if len(others) and len(both := np.intersect1d(seeds, others)):
+        raise InputError(
+            f"{listing.place}: also listed as {what}: {some_of(graph.labels(both).tolist())}.\n"
+            "List each seed in one place."
+        )
 
 
 def check_enough_candidates(graph: Labelled, campaign: Campaign, request: Request) -> int:
@@ -114,7 +134,7 @@ def check_enough_candidates(graph: Labelled, campaign: Campaign, request: Reques
             )
     if not count:
         raise InputError(
-            "No vertex may be picked: every candidate is excluded or is an existing seed.\n"
+            "No vertex may be picked: every candidate is excluded, blocked or an existing seed.\n"
             "List more candidates, or exclude fewer."
         )
     if k is not None and k > count:

@@ -1,7 +1,7 @@
 """A clean graph, and what was understood of its input."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from difuser._clean.labels import find_labels
 from difuser._labels import counted, printable
+from difuser_kernels.arrays import Array
 from difuser_kernels.edges import Edges
 
 
@@ -30,7 +31,7 @@ class GraphSummary:
 
     def to_dict(self) -> dict[str, Any]:
         """The keys that `info --json` prints."""
-        return asdict(self) | {"notes": list(self.notes)}
+        return vars(self) | {"columns": dict(self.columns), "notes": list(self.notes)}
 
     def describe(self) -> str:
         """Two lines of plain text, and a line for each note."""
@@ -55,6 +56,7 @@ class Graph:
     edges: Edges
     labels: pd.Index
     summary: GraphSummary
+    counts: Array | None = None  # int64: each edge's interactions, if they were kept and not all 1
 
     def find(self, labels: Sequence[Any]) -> np.ndarray:
         """The vertex number of each label, or -1. Text from a side file finds integer labels."""

@@ -18,6 +18,7 @@ import pyarrow.compute as pc
 from difuser._clean.groups import run_starts
 from difuser._clean.rows import Rows
 from difuser._clean.spelling import whole_number, whole_numbers
+from difuser._clean.threads import spans
 from difuser._errors import InputError
 from difuser_kernels.arrays import Array, array_module, to_host
 from difuser_kernels.edges import MAX_VERTICES
@@ -42,7 +43,8 @@ def distinct_labels(batches: Sequence[Rows]) -> pd.Index:
     found = [rows.labels for rows in batches if rows.labels is not None]
     plain = [rows for rows in batches if rows.labels is None and len(rows)]
     if plain:
-        ends = [rows.sources for rows in plain] + [rows.targets for rows in plain]
+        ends = [rows.sources for rows in plain]
+        ends += [rows.targets for rows in plain if rows.targets is not rows.sources]
         found.append(pd.Index(_distinct_integers(ends)))
     return unite_labels(found)
 
@@ -105,16 +107,16 @@ def find_labels(labels: pd.Index, wanted: Sequence[Any]) -> np.ndarray:
     wanted = list(wanted)
     found = np.full(len(wanted), -1, dtype=np.int64)
     if labels.dtype == np.int64:
-        integers = [_as_integer(label) for label in wanted]
-        valid = np.flatnonzero([integer is not None for integer in integers])
+        integers, known = [_as_integer(label) for label in wanted], labels.values
+        valid = [place for place, integer in enumerate(integers) if integer is not None]
         values = np.array([integers[place] for place in valid], dtype=np.int64)
-        places = labels.searchsorted(values).clip(max=len(labels) - 1)
-        found[valid] = np.where(labels.to_numpy()[places] == values, places, -1)
+        places = np.minimum(known.searchsorted(values), len(known) - 1)
+        found[valid] = np.where(known[places] == values, places, -1)
         return found
     if labels.dtype == object:
-        known = {str(label): place for place, label in enumerate(labels)}
-        known.update({label: place for place, label in enumerate(labels)})
-        found[:] = [known.get(hashable(label), -1) for label in wanted]
+        named = {str(label): place for place, label in enumerate(labels)}
+        named.update({label: place for place, label in enumerate(labels)})
+        found[:] = [named.get(hashable(label), -1) for label in wanted]
         return found
     text = _as_text(labels)
     # The same accent can be stored as one character or as two.
@@ -162,7 +164,8 @@ def _distinct_integers(arrays: Sequence[Array]) -> np.ndarray:
     if high - low < _TABLE_SLOTS_PER_LABEL * sum(map(len, arrays)):
         seen = xp.zeros(high - low + 1, dtype=bool)
         for array in arrays:
-            seen[array.astype(np.int64) - low] = True
+            for here in spans(array):
+                seen[array[here].astype(np.int64, copy=False) - low] = True
         return to_host(xp.flatnonzero(seen)) + low
     # Merged as they come, so that the memory follows the vertices rather than the rows.
     parts = [xp.empty(0, dtype=np.int64)]
@@ -181,11 +184,11 @@ def _sorted_distinct(scratch: Array) -> Array:
 def _integer_numbering(labels: pd.Index, xp: Any) -> Callable[[Array], Array]:
     low, span = int(labels[0]), int(labels[-1]) - int(labels[0]) + 1
     if span == len(labels):
-        return lambda values: values.astype(np.int64) - low
+        return lambda values: values.astype(np.int64, copy=False) - low
     if span < _TABLE_SLOTS_PER_LABEL * len(labels):
         table = xp.empty(span, dtype=np.int32)
         table[xp.asarray(labels.to_numpy() - low)] = xp.arange(len(labels), dtype=np.int32)
-        return lambda values: table[values.astype(np.int64) - low]
+        return lambda values: table[values.astype(np.int64, copy=False) - low]
     if xp is np:  # A hash table misses the cache once where a binary search misses it often.
         return lambda values: labels.get_indexer(values.astype(np.int64))
     ordered = xp.asarray(labels.to_numpy())
@@ -218,7 +221,7 @@ def _as_integers(labels: pd.Index) -> np.ndarray:
 def _as_integer(label: Any) -> int | None:
     if isinstance(label, str):
         label = whole_number(label)
-    whole = isinstance(label, Real) and not isinstance(label, bool) and label % 1 == 0
+    whole = isinstance(label, int | Real) and not isinstance(label, bool) and label % 1 == 0
     return int(label) if whole and -(2**63) <= int(label) < 2**63 else None
 
 

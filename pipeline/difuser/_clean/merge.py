@@ -52,20 +52,39 @@ def merge(
     if size and is_shared:
         thresholds = spread_over(to_thresholds(probability.draw(part.keys[:1], random_seed)), size)
     elif size and kind == "wc":
-        thresholds = gathered(to_thresholds(1.0 / xp.maximum(_in_degrees(targets), 1)), targets)
+        thresholds = weighted_cascade(targets)
     elif size and kind == "share":
         thresholds = to_thresholds(_shares(targets, weights))
     return EdgeList(sources, targets, thresholds), Tally(mirrored=total.mirrored, edges=size)
 
 
-def interactions(part: Part, once: bool, tally: Tally) -> Array:
-    """How many interactions stand behind each edge that `merge` gives, as int64."""
-    xp = array_module(part.keys)
+def merge_and_count(
+    part: Part, probability: Probability, tally: Tally, random_seed: int
+) -> tuple[EdgeList, Tally, Array | None]:
+    """`merge`, and the interactions behind each edge (int64), unless there is one behind each.
+
+    The part's numbers may have a second column, which then holds the rows' counts.
+    """
+    xp, counted = array_module(part.keys), part
+    if part.numbers is not None and part.numbers.ndim == 2:
+        part, counted = (Part(part.keys, part.numbers[:, column]) for column in (0, 1))
+    elif probability.column is not None:
+        counted = Part(part.keys)
+    edges, merged = merge(part, probability, tally, random_seed)
+    if counted.numbers is None and (probability.once or len(edges) == len(part)):
+        return edges, merged, None
     totals = [xp.empty(0, dtype=np.int64)]
-    for some in slices(part):
+    for some in slices(counted):
         some = _needed(some, tally)
-        totals.append(_total(some, run_starts(some.keys >> 1), once).astype(np.int64))
-    return xp.concatenate(totals)
+        totals.append(_total(some, run_starts(some.keys >> 1), probability.once).astype(np.int64))
+    counts = xp.concatenate(totals)
+    return edges, merged, counts if count(counts != 1) else None
+
+
+def weighted_cascade(targets: Array) -> Array:
+    """The thresholds of one or more edges, among which are all those into their targets."""
+    degrees = array_module(targets).maximum(_in_degrees(targets), 1)
+    return gathered(to_thresholds(1.0 / degrees), targets)
 
 
 def _count(part: Part, tally: Tally) -> Tally:

@@ -56,7 +56,9 @@ def number_rows(batches: Sequence[Rows], labels: pd.Index, undirected: bool) -> 
             size += len(rows.sources[here]) * (2 if undirected else 1)
             size += 0 if undirected or rows.both_ways is None else count(rows.both_ways[here])
     keys = xp.empty(size, dtype=np.int64)
-    numbers = None if batches[0].numbers is None else xp.empty(size, dtype=np.float64)
+    numbers = (
+        None if batches[0].numbers is None else xp.empty((size, *batches[0].numbers.shape[1:]))
+    )
 
     def fill(job: tuple[Rows, slice, Callable[[Array], Array], int]) -> None:
         rows, here, number, start = job

@@ -39,7 +39,7 @@ class Probability:
         xp = array_module(pairs)
         if self.kind == "constant":
             return xp.full(len(pairs), self.parameters[0], dtype=np.float64)
-        bits = _splitmix(pairs, derive_key(random_seed, "probability"))
+        bits = splitmix(pairs, derive_key(random_seed, "probability"))
         uniform = (bits >> np.uint64(11)).astype(np.float64) * 2.0**-53
         if self.kind == "uniform":
             low, high = self.parameters
@@ -102,7 +102,7 @@ def _numbers(text: str) -> list[float]:
         return []
 
 
-def _splitmix(positions: Array, state: int) -> Array:
+def splitmix(positions: Array, state: int) -> Array:
     """`difuser_kernels.hashing.splitmix` of an array."""
     x = (positions + 1).astype(np.uint64) * np.uint64(GOLDEN64) + np.uint64(state)
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

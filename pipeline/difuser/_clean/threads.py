@@ -63,7 +63,7 @@ def sort(values: Array) -> None:
 
 def gathered(values: Array, positions: Array) -> Array:
     """values[positions]."""
-    result = array_module(values).empty(len(positions), dtype=values.dtype)
+    result = array_module(values).empty((len(positions), *values.shape[1:]), dtype=values.dtype)
 
     def fill(here: slice) -> None:
         result[here] = values[positions[here]]

@@ -9,10 +9,10 @@ from dataclasses import fields
 from typing import Any
 
 from difuser._cli.graph_flags import graph_options
-from difuser._cli.terminal import terminal_progress
 from difuser._errors import InputError
 from difuser._jobs import run_evaluation, run_preparation, run_selection, summarise
 from difuser._labels import printable, strict_json
+from difuser._progress.showing import command_progress
 from difuser._report.files import atomic, check_output, write_table
 from difuser._report.tables import as_text, summary_as_text
 from difuser._request.choices import PLOT_SUFFIXES, TABLE_SUFFIXES
@@ -20,7 +20,7 @@ from difuser._request.request import Constraints, Request, checked_cluster, make
 from difuser._request.settings import Settings
 from difuser._result import Result
 
-_INPUTS = ("graph", "seeds", "candidates", "exclude", "existing", "values", "costs")
+_INPUTS = ("graph", "seeds", "candidates", "exclude", "existing", "values", "costs", "blocked")
 
 
 def run(flags: Namespace) -> None:
@@ -31,7 +31,7 @@ def run(flags: Namespace) -> None:
 
         _check_output(flags, flags.plot, PLOT_SUFFIXES)
         require_matplotlib()
-    with terminal_progress() as progress:
+    with command_progress() as progress:
         result = run_selection(request, flags.compare, progress)
     # Files come first, so that `| head` does not lose them; a full disk must not lose the seeds.
     try:
@@ -45,23 +45,28 @@ def run(flags: Namespace) -> None:
 
 def evaluate(flags: Namespace) -> None:
     request = _request(flags)
-    _check_output(flags, flags.per_vertex, TABLE_SUFFIXES)
-    with terminal_progress() as progress:
-        result = run_evaluation(request, flags.seeds, flags.per_vertex is not None, progress)
-    if flags.per_vertex is not None:
-        write_table(result.per_vertex, flags.per_vertex)
+    paths = flags.per_vertex, flags.trace
+    for path in paths:
+        _check_output(flags, path, TABLE_SUFFIXES)
+    if all(paths) and _real(flags.per_vertex) == _real(flags.trace):
+        raise InputError(f"{flags.trace} is named for two tables.\nGive each its own file.")
+    with command_progress() as progress:
+        result = run_evaluation(request, flags.seeds, bool(paths[0]), bool(paths[1]), progress)
+    for table, path in zip((result.per_vertex, result.trace), paths, strict=True):
+        if path is not None:
+            write_table(table, path)
     _show(flags, result)
 
 
 def info(flags: Namespace) -> None:
-    with terminal_progress() as progress:
+    with command_progress() as progress:
         summary = summarise(_request(flags), progress)
     print(_json(summary.to_dict()) if flags.json else summary_as_text(summary))
 
 
 def prepare(flags: Namespace) -> None:
     _check_output(flags, flags.output, (".parquet",))
-    with terminal_progress() as progress:
+    with command_progress() as progress:
         progress.update("load")
         options = graph_options(flags)
         summary = run_preparation(flags.graph, options, flags.random_seed, flags.output)

@@ -70,6 +70,7 @@ def _add_run(commands: Any) -> None:
     add("exclude", "FILE")
     add("costs", "FILE")
     add("budget", "B", type=float)
+    add("target_spread", "X")
 
     add = partial(add_setting, parser.add_argument_group("method"))
     add("method")
@@ -93,6 +94,7 @@ def _add_evaluate(commands: Any) -> None:
         metavar="FILE",
         help="save each vertex's probability of being reached as .csv, .parquet or .json",
     )
+    add("--trace", metavar="FILE", help="save who was reached when, and by whom, in the same forms")
     add_setting(parser, "certify", action="store_true")
     add_setting(parser, "simulations", "N", type=whole)
     _add_shared(parser)
@@ -111,6 +113,8 @@ def _add_campaign(parser: argparse.ArgumentParser) -> Any:
     add("model")
     add("existing", "FILE")
     add("values", "FILE")
+    add("blocked", "FILE")
+    add("steps", "T", type=whole)
     return add
 
 

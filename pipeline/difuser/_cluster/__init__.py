@@ -19,18 +19,22 @@ def open_cluster_engine(
     settings: Settings,
     cluster: ClusterOptions,
     progress: Progress,
+    keeps_counts: bool = False,
 ) -> Iterator[Engine]:
     """Clean a graph on a cluster's workers. On exit, nothing of the run is left on them."""
     require("distributed", "dask", "Running on a Dask cluster")
-    from difuser._cluster.connect import connect
+    from difuser._cluster.connect import calling, connect
     from difuser._cluster.engine import ClusterEngine
     from difuser._cluster.job import Job
     from difuser._cluster.reading import Reader
 
     progress.update("load")
-    reader = Reader(source, options)  # A mistake in the input should not wait for a cluster.
+    # A mistake in the input should not wait for a cluster.
+    reader = Reader(source, options, keeps_counts)
     with (
         connect(cluster, settings) as client,
         closing(Job(client, cluster.timeout, progress)) as job,
     ):
-        yield ClusterEngine(job, reader, settings)
+        with calling(cluster):
+            engine = ClusterEngine.load(job, reader, settings, cluster)
+        yield engine

@@ -18,9 +18,10 @@ from distributed import Future
 from difuser._clean import parts as numbered
 from difuser._clean.labels import distinct_labels, look_alikes, unite_labels
 from difuser._clean.linear_threshold import edge_floors
-from difuser._clean.merge import merge
-from difuser._clean.probability import Probability
+from difuser._clean.merge import merge, merge_and_count
+from difuser._clean.probability import Probability, splitmix
 from difuser._clean.rows import Rows, Tally, count_rows
+from difuser._clean.threads import spans
 from difuser._cluster.hardware import Hardware
 from difuser._cluster.job import Tasks
 from difuser._cluster.parts import Batch, Part, to_part
@@ -28,7 +29,7 @@ from difuser._cluster.ranges import Grid
 from difuser._cluster.reduction import add, combine
 from difuser._read.plan import Plan
 from difuser_kernels.arrays import Array, array_module, to_host
-from difuser_kernels.edges import common_threshold
+from difuser_kernels.edges import EdgeList, common_threshold
 from difuser_kernels.sets.turning import is_even, peaks_into
 
 _Census: TypeAlias = tuple[pd.Index, Tally]
@@ -43,6 +44,7 @@ class Recipe:
     probability: Probability
     random_seed: int
     has_floors: bool
+    keeps_counts: bool
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ class Contents:
     sources: np.ndarray  # the edges out of each cell of the `Grid`
     thresholds: frozenset[int | None]  # that of each part with edges; None if it has several
     is_even: bool  # whether the edges into any one vertex have the same
+    digest: int = 0  # of the edges, if the graph is kept for later calls
 
     def __add__(self, other: "Contents") -> "Contents":
         return Contents(
@@ -60,6 +63,7 @@ class Contents:
             self.sources + other.sources,
             self.thresholds | other.thresholds,
             self.is_even and other.is_even,
+            (self.digest + other.digest) % 2**64,
         )
 
 
@@ -95,8 +99,11 @@ def add_cleaning(
     labels: Future,
     grid: Grid,
     buckets: Sequence[tuple[range, str]],
-) -> tuple[list[TaskRef], TaskRef]:
-    """Add tasks that clean numbered rows into these buckets; return the parts and `Contents`."""
+) -> tuple[list[TaskRef], list[TaskRef], TaskRef]:
+    """Add tasks that clean numbered rows into these buckets.
+
+    Return the parts, their edges' counts if the recipe keeps them, and the `Contents`.
+    """
     homes, dealt = [home for _, home in buckets], []
     owners = grid.owners([targets for targets, _ in buckets])
     for some, home in keys:
@@ -109,12 +116,29 @@ def add_cleaning(
     ]
     # Whether to mirror is decided for the whole graph, so every bucket waits for this count.
     reverses = combine(tasks, add, [tasks.add(_count_reverses, b, on=home) for b, home in ordered])
-    parts, contents = [], []
+    parts, contents, counts = [], [], []
     for bucket, home in ordered:
         merged = tasks.add(clean, bucket, recipe, reverses, labels, grid, on=home, named=_merge)
         parts.append(tasks.add(getitem, merged, 0, on=home))
         contents.append(tasks.add(getitem, merged, 1, on=home))
-    return parts, tasks.add(_with_reverses, combine(tasks, add, contents, homes), reverses)
+        if recipe.keeps_counts:
+            counts.append(tasks.add(getitem, merged, 2, on=home))
+    return parts, counts, tasks.add(_with_reverses, combine(tasks, add, contents, homes), reverses)
+
+
+def finish_part(
+    edges: EdgeList, has_floors: bool, is_known_even: bool, labels: pd.Index, grid: Grid
+) -> tuple[Part, Contents]:
+    """Edges that have their probabilities, as they are kept."""
+    if has_floors:
+        floors = edge_floors(edges.targets, edges.thresholds, lambda v: labels[[v]].tolist()[0])
+        edges = replace(edges, floors=floors)
+    common = common_threshold([edges.thresholds])
+    thresholds = [None if common is None else int(common[0])] if len(edges) else []
+    even = None not in thresholds or is_known_even
+    even = even or is_even([edges], peaks_into([edges], int(edges.targets.max()) + 1))
+    sources = grid.count_sorted(edges.sources)
+    return to_part(edges), Contents(Tally(edges=len(edges)), sources, frozenset(thresholds), even)
 
 
 def _survey(fields: list[Batch]) -> _Census:
@@ -171,17 +195,26 @@ def _count_reverses(bucket: _Bucket) -> Tally:
 
 def _merge(
     bucket: _Bucket, recipe: Recipe, total: Tally, labels: pd.Index, grid: Grid
-) -> tuple[Part, Contents]:
-    edges, tally = merge(numbered.Part(*bucket), recipe.probability, total, recipe.random_seed)
-    if recipe.has_floors:
-        floors = edge_floors(edges.targets, edges.thresholds, lambda v: labels[[v]].tolist()[0])
-        edges = replace(edges, floors=floors)
-    common = common_threshold([edges.thresholds])
-    thresholds = [None if common is None else int(common[0])] if len(edges) else []
-    even = None not in thresholds or recipe.probability.kind == "wc"
-    even = even or is_even([edges], peaks_into([edges], int(edges.targets.max()) + 1))
-    sources = grid.count_sorted(edges.sources)
-    return to_part(edges), Contents(tally, sources, frozenset(thresholds), even)
+) -> tuple[Part, Contents, Array | None]:
+    given = numbered.Part(*bucket), recipe.probability, total, recipe.random_seed
+    edges, tally, counts = (
+        merge_and_count(*given) if recipe.keeps_counts else (*merge(*given), None)
+    )
+    is_wc = recipe.probability.kind == "wc"
+    part, contents = finish_part(edges, recipe.has_floors, is_wc, labels, grid)
+    digest = _digest(edges) if recipe.keeps_counts else 0
+    return part, replace(contents, tally=tally, digest=digest), counts
+
+
+def _digest(edges: EdgeList) -> int:
+    """A sum of hashes, so that it does not depend on how the edges are divided."""
+    total = 0
+    for some in map(edges.take, spans(edges.targets)):
+        pairs = some.sources.astype(np.int64) << 31 | some.targets
+        total += int(
+            (splitmix(pairs, 0) * (some.thresholds.astype(np.uint64) + np.uint64(1))).sum()
+        )
+    return total % 2**64
 
 
 def _with_reverses(contents: Contents, reverses: Tally) -> Contents:

@@ -4,7 +4,14 @@ import gc
 import json
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import (
+    AbstractContextManager,
+    ExitStack,
+    closing,
+    contextmanager,
+    nullcontext,
+    suppress,
+)
 from pathlib import Path
 from typing import Any
 
@@ -23,20 +30,32 @@ from difuser._request.settings import Settings
 def connect(options: ClusterOptions, settings: Settings) -> Iterator[Client]:
     """Yield a client, and close on exit whatever was opened for it."""
     with ExitStack() as stack:
+        with calling(options):
+            client = stack.enter_context(_client(options, settings))
+        yield client
+
+
+@contextmanager
+def calling(options: ClusterOptions) -> Iterator[None]:
+    """What holds while a call uses a cluster. Between calls, the process is the user's."""
+    with ExitStack() as stack:
         stack.enter_context(_thread_given_back())
         if options.dask_config is not None:
             stack.enter_context(dask.config.set(_read_config(options.dask_config)))
-        if options.client is not None:
-            yield _checked(options.client)
-        elif options.scheduler is not None:
-            _collect_failed_clients()
-            yield stack.enter_context(_dial(options.scheduler, options))
-        elif options.workers is None and options.devices is None and (current := _current()):
-            yield _checked(current)  # A Dask frame may already be on this client's workers.
-        else:
-            _require_transport(options.protocol)
-            _collect_failed_clients()
-            yield stack.enter_context(local_client(options, settings))
+        yield
+
+
+def _client(options: ClusterOptions, settings: Settings) -> AbstractContextManager[Client]:
+    if options.client is not None:
+        return nullcontext(_checked(options.client))
+    if options.scheduler is not None:
+        _collect_failed_clients()
+        return closing(_dial(options.scheduler, options))
+    if options.workers is None and options.devices is None and (current := _current()):
+        return nullcontext(_checked(current))  # A Dask frame may already be on its workers.
+    _require_transport(options.protocol)
+    _collect_failed_clients()
+    return local_client(options, settings)
 
 
 @contextmanager

@@ -1,8 +1,8 @@
 """The `Engine` of a Dask cluster."""
 
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, closing
-from dataclasses import asdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, closing, contextmanager
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -10,12 +10,17 @@ import numpy as np
 import pandas as pd
 
 from difuser._campaign.campaign import Campaign
+from difuser._clean.graph import Graph
 from difuser._clean.labels import find_labels
+from difuser._clean.variants import Variant
+from difuser._cluster.connect import calling
 from difuser._cluster.copies import WholeGraph
 from difuser._cluster.evaluation import Evaluator
-from difuser._cluster.graph import load
-from difuser._cluster.hardware import choose_hardware
-from difuser._cluster.job import Job, Renewed, Tasks
+from difuser._cluster.graph import ClusterGraph, load
+from difuser._cluster.hardware import Hardware, choose_hardware
+from difuser._cluster.job import Job, Renewed, Tasks, release
+from difuser._cluster.keeping import Reloading, gather, vary
+from difuser._cluster.link import Member
 from difuser._cluster.parts import Part, listed, on_host
 from difuser._cluster.reading import Reader
 from difuser._cluster.reduction import add, combine
@@ -23,24 +28,74 @@ from difuser._cluster.sets import ClusterSets
 from difuser._cluster.shards import ClusterShards, Layout, Traffic
 from difuser._engine.protocol import SetShards, Shards
 from difuser._engine.simulations import Tally
+from difuser._progress import Progress
+from difuser._request.cluster import ClusterOptions
 from difuser._request.settings import Settings
 from difuser_kernels.edges import EdgeList
 from difuser_kernels.samples import Samples
 
 
+@dataclass
+class _Call:
+    """What an engine and its variants report about the call that is running."""
+
+    members: list[Member]
+    lost_before: int = 0
+    traffic: Traffic = field(default_factory=Traffic)
+    is_first: bool = True  # The first call counts the workers that were lost while loading.
+
+
 class ClusterEngine:
     """A clean graph on a cluster's workers. The client holds futures and the summary alone."""
 
-    def __init__(self, job: Job, reader: Reader, settings: Settings) -> None:
-        self._job = job
-        self._hardware = choose_hardware(job, settings)
-        self._members = job.retry(job.members)
-        self._graph = Renewed(job, partial(load, job, reader, settings, self._hardware))
-        self._whole = WholeGraph(job, self._graph, self._hardware)
-        self._evaluator = Evaluator(job, self._graph, self._whole, self._hardware)
-        self._traffic = Traffic()
-        job.spares.append(self._whole.drop)
+    def __init__(
+        self,
+        job: Job,
+        options: ClusterOptions,
+        hardware: Hardware,
+        make_graph: Callable[[], ClusterGraph],
+        call: _Call,
+    ) -> None:
+        self._job, self._options, self._hardware, self._call = job, options, hardware, call
+        self._graph = Renewed(job, make_graph)
+        self._whole = WholeGraph(job, self._graph, hardware)
+        self._evaluator = Evaluator(job, self._graph, self._whole, hardware)
         self.summary = job.retry(self._graph.get).summary
+        job.spares.append(self._whole.drop)
+
+    @classmethod
+    def load(
+        cls, job: Job, reader: Reader, settings: Settings, options: ClusterOptions
+    ) -> "ClusterEngine":
+        hardware = choose_hardware(job, settings)
+        loading = Reloading(partial(load, job, reader, settings, hardware), reader.plan.name)
+        return cls(job, options, hardware, loading, _Call(job.retry(job.members)))
+
+    @contextmanager
+    def call(self, progress: Progress) -> Iterator[None]:
+        job, call = self._job, self._call
+        job.progress = progress
+        with calling(self._options):
+            try:
+                if not call.is_first:
+                    call.members = job.retry(job.members)
+                yield
+            finally:
+                call.lost_before, call.traffic, call.is_first = job.roster.lost, Traffic(), False
+
+    def vary(self, variant: Variant) -> "ClusterEngine":
+        job, hardware = self._job, replace(self._hardware, threads=variant.threads)
+        make_graph = partial(vary, job, self._graph, variant, hardware)
+        return ClusterEngine(job, self._options, hardware, make_graph, self._call)
+
+    def drop(self) -> None:
+        self._job.spares.remove(self._whole.drop)
+        self._whole.drop()
+        if graph := self._graph.take():
+            release(part for part, _ in graph.parts)
+
+    def on_host(self) -> Graph:
+        return self._job.retry(lambda: gather(self._job, self._graph.get()))
 
     def find(self, labels: Sequence[Any]) -> np.ndarray:
         return self._job.retry(partial(self._on_labels, find_labels, labels))
@@ -52,13 +107,15 @@ class ClusterEngine:
         self, samples: Samples, campaign: Campaign, keeps_registers: bool
     ) -> AbstractContextManager[Shards]:
         layout = Layout(self._hardware, samples, campaign, keeps_registers)
-        return closing(ClusterShards(self._job, self._graph, self._whole, layout, self._traffic))
+        return closing(
+            ClusterShards(self._job, self._graph, self._whole, layout, self._call.traffic)
+        )
 
     def expect_sets(self) -> None:
         """Workers group the edges when they get their shards."""
 
     def sets(self, campaign: Campaign) -> AbstractContextManager[SetShards]:
-        given = self._hardware, campaign, self._traffic
+        given = self._hardware, campaign, self._call.traffic
         return closing(ClusterSets(self._job, self._graph, *given))
 
     def simulate(
@@ -75,12 +132,13 @@ class ClusterEngine:
         return self._job.retry(attempt)
 
     def report(self) -> dict[str, Any]:
+        members = self._call.members
         return {
             "backend": self._hardware.backend,
-            "threads": self._hardware.threads or max(member.threads for member in self._members),
-            "workers": len(self._members),
-            "workers_lost": self._job.roster.lost,
-            **asdict(self._traffic),
+            "threads": self._hardware.threads or max(member.threads for member in members),
+            "workers": len(members),
+            "workers_lost": self._job.roster.lost - self._call.lost_before,
+            **asdict(self._call.traffic),
             "evaluator": "fasst" if self._evaluator.uses_fasst else "simulation",
         }
 

@@ -39,7 +39,7 @@ class Evaluator:
         self, seeds: np.ndarray, simulations: range, key: int, campaign: Campaign, per_vertex: bool
     ) -> Tally:
         def attempt() -> Tally | None:
-            if self.uses_fasst or not (copies := self._whole.copies or self._copy_graph()):
+            if self.uses_fasst or not (copies := self._whole.copies or self._copy_graph(campaign)):
                 return None
             tasks, workers = Tasks(self._job), copies.workers[: len(simulations)]
             tallies = [
@@ -52,9 +52,12 @@ class Evaluator:
             seeds, simulations, key, campaign, per_vertex
         )
 
-    def _copy_graph(self) -> Residents[Copy] | None:
+    def _copy_graph(self, campaign: Campaign) -> Residents[Copy] | None:
+        room = Room(self._job, self._hardware)
         need = partial(evaluation_bytes, self._graph.get().size)
-        if workers := Room(self._job, self._hardware).choose(need):
+        if campaign.steps is not None:  # Samples know no time.
+            return self._whole.make(list(room.require(need, "--steps, with the whole graph,")))
+        if workers := room.choose(need):
             return self._whole.make(list(workers))
         self.uses_fasst = True
         self._job.progress.note(
@@ -108,8 +111,7 @@ def _simulate(
     campaign: Campaign,
     per_vertex: bool,
 ) -> Tally:
-    values = campaign.values_on(copy.backend)
-    return run_simulations(copy.backend, copy.edges, seeds, simulations, key, values, per_vertex)
+    return run_simulations(copy.backend, copy.edges, seeds, simulations, key, campaign, per_vertex)
 
 
 def _unvisited(sums: Array, campaign: Campaign) -> np.ndarray:

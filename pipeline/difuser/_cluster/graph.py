@@ -8,7 +8,7 @@ import numpy as np
 from distributed import Future
 
 from difuser._clean.graph import GraphSummary
-from difuser._cluster.cleaning import Recipe, add_census, add_cleaning, add_numbering
+from difuser._cluster.cleaning import Contents, Recipe, add_census, add_cleaning, add_numbering
 from difuser._cluster.hardware import Hardware
 from difuser._cluster.job import Job, Tasks, release
 from difuser._cluster.parts import on_host
@@ -35,6 +35,11 @@ class Size:
     has_floors: bool
     is_even: bool  # whether the edges into any one vertex share theirs
 
+    @classmethod
+    def of(cls, vertices: int, contents: Contents, has_floors: bool) -> "Size":
+        threshold = next(iter(contents.thresholds)) if len(contents.thresholds) == 1 else None
+        return cls(vertices, contents.tally.edges, threshold, has_floors, contents.is_even)
+
 
 @dataclass(frozen=True)
 class ClusterGraph:
@@ -46,6 +51,8 @@ class ClusterGraph:
     parts: list[tuple[Future, str]]  # `Part`s by ascending source, each with its worker
     targets: list[range]  # Each part holds all the edges into one of these.
     sources: np.ndarray  # the edges out of each cell of the `Grid`
+    counts: list[Future]  # for each part, if they are kept: as in `Graph`
+    digest: int
 
     @property
     def held(self) -> dict[str, list[Future]]:
@@ -76,20 +83,22 @@ def load(job: Job, reader: Reader, settings: Settings, hardware: Hardware) -> Cl
     homes = workers * max(-(-int(targets.sum()) // (len(workers) * BUCKET_ROWS)), 1)
     ranges = grid.cut(targets, len(homes))
 
-    recipe = Recipe(plan.probability, settings.random_seed, settings.model == "lt")
+    has_floors = settings.model == "lt"
+    recipe = Recipe(plan.probability, settings.random_seed, has_floors, reader.keeps_counts)
     tasks, buckets = Tasks(job, workers), list(zip(ranges, homes, strict=True))
     numbered = [(some, home) for some, (_, home) in zip(keys, groups, strict=True)]
-    outputs, total = add_cleaning(tasks, hardware, recipe, numbered, labels, grid, buckets)
-    *parts, cleaned = tasks.submit([*outputs, total])
+    outputs, kept, total = add_cleaning(tasks, hardware, recipe, numbered, labels, grid, buckets)
+    *futures, cleaned = tasks.submit([*outputs, *kept, total])
+    parts, interactions = futures[: len(homes)], futures[len(homes) :]
     release(keys)
     [contents] = job.gather([cleaned])
     summary = plan.summarize(vertices, tally + contents.tally, doubts)
-    threshold = next(iter(contents.thresholds)) if len(contents.thresholds) == 1 else None
-    size = Size(vertices, summary.edges, threshold, recipe.has_floors, contents.is_even)
+    size = Size.of(vertices, contents, has_floors)
     homed = list(zip(parts, homes, strict=True))
     if hardware.backend == "cuda":
         job.spares.append(partial(_park, job, homed, job.restarts))
-    return ClusterGraph(summary, size, labels, homed, ranges, contents.sources)
+    given = ranges, contents.sources, interactions, contents.digest
+    return ClusterGraph(summary, size, labels, homed, *given)
 
 
 def share_bytes(plan: Plan, rows: int, vertices: int, backend: Backend, workers: int) -> int:

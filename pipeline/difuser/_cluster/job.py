@@ -35,7 +35,7 @@ _CLEAN_UP_SECONDS = 1.0
 
 
 class Job:
-    """The tasks of one run. Their keys are its own, so that runs can share a cluster.
+    """The tasks on one graph. Their keys are its own, so that runs can share a cluster.
 
     Whatever waits for the cluster may raise `WorkerLost`, and so belongs inside `retry`.
     """
@@ -43,7 +43,7 @@ class Job:
     def __init__(self, client: Client, timeout: float, progress: Progress) -> None:
         self.client, self.progress = client, progress
         self.link = Link(client, timeout)
-        self.roster = Roster(self.link, progress.note)
+        self.roster = Roster(self.link, lambda message: self.progress.note(message))
         self.vet: Callable[[list[str]], None] = self.lease
         """Leases the workers that are new to the job, or has the roster refuse them."""
         self.leases: dict[str, Future] = {}

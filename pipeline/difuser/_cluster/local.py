@@ -1,12 +1,15 @@
-"""Start a cluster on this machine, for one run, listening on loopback only."""
+"""Start a cluster on this machine, for one graph, listening on loopback only."""
 
+import asyncio
 import logging
 import multiprocessing.resource_tracker
 import os
 import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from copy import deepcopy
+from functools import partial
 from importlib.machinery import ModuleSpec
 
 import dask
@@ -34,10 +37,12 @@ _SET_BY_NANNY = "PYTHONHASHSEED", "__DASK_PARENT_PID"
 def local_client(options: ClusterOptions, settings: Settings) -> Iterator[Client]:
     """Yield a client of a new cluster: a worker for each GPU if there are enough, else CPU ones."""
     with ExitStack() as stack:
-        stack.enter_context(dask.config.set(CONFIG))
-        stack.enter_context(_environment_restored())
-        stack.enter_context(_main_not_imported())
-        with _interrupts_held():
+        with (
+            dask.config.set(CONFIG),
+            _environment_restored(),
+            _main_not_imported(),
+            _interrupts_held(),
+        ):
             try:
                 cluster = stack.enter_context(_start(options, settings))
             except (OSError, RuntimeError) as error:
@@ -46,6 +51,7 @@ def local_client(options: ClusterOptions, settings: Settings) -> Iterator[Client
                     "Check the Dask settings, or run without --workers."
                 ) from error
             client = stack.enter_context(Client(cluster, set_as_default=False))
+            _restart_alike(cluster)
         try:
             _tune(client)
             yield client
@@ -81,6 +87,20 @@ def _start(options: ClusterOptions, settings: Settings) -> LocalCluster:
     )
 
 
+def _restart_alike(cluster: LocalCluster) -> None:
+    """Have the nannies start later workers as they did the first, whatever is set by then."""
+    turn = asyncio.Lock()
+
+    async def restart(instantiate: Callable[[], Awaitable[Status]], names: list[str]) -> Status:
+        async with turn:
+            with _environment_restored(*names), _main_not_imported():
+                return await instantiate()
+
+    for nanny in cluster.workers.values():
+        nanny.process.config = deepcopy(dask.config.config)
+        nanny.instantiate = partial(restart, nanny.instantiate, list(nanny.pre_spawn_env))
+
+
 async def _kill_workers(cluster: LocalCluster) -> None:
     """A worker may be deep in a kernel, for which Dask would wait longer than Ctrl-C should."""
     for nanny in cluster.workers.values():
@@ -110,9 +130,9 @@ def _tune_worker(dask_worker: Worker) -> None:
 
 
 @contextmanager
-def _environment_restored() -> Iterator[None]:
+def _environment_restored(*others: str) -> Iterator[None]:
     """Dask sets the workers' variables, such as OMP_NUM_THREADS=1, in this process as well."""
-    names = *dask.config.get("distributed.nanny.pre-spawn-environ"), *_SET_BY_NANNY
+    names = *dask.config.get("distributed.nanny.pre-spawn-environ"), *_SET_BY_NANNY, *others
     before = {name: os.environ.get(name) for name in names}
     try:
         yield

@@ -34,10 +34,12 @@ _PIECES_PER_TASK = 8
 class Reader:
     """Reads one input, as often as lost workers make that necessary."""
 
-    def __init__(self, source: Any, options: GraphOptions) -> None:
+    def __init__(self, source: Any, options: GraphOptions, keeps_counts: bool = False) -> None:
+        self.keeps_counts = keeps_counts
         self._frame = source if dask.is_dask_collection(source) else None
         if self._frame is None:
-            self.plan = open_source(source, options, PIECE_BYTES)
+            plan = open_source(source, options, PIECE_BYTES)
+            self.plan = plan.counting() if keeps_counts else plan
         elif hasattr(source, "columns") and hasattr(source, "to_delayed"):
             self.plan = plan_frame(source._meta, check_options(options), "The Dask data frame")
         else:

@@ -38,7 +38,7 @@ class ClusterSets:
         self._campaign, self._traffic = campaign, traffic
         self._held = Renewed(job, self._place)
         job.retry(self._held.get)
-        job.spares.append(self.close)  # Every question names the sets, so they can be drawn again.
+        job.spares.append(self._drop)  # Every question names the sets, so they can be drawn again.
 
     def each(self, ask: Callable[[SetShard], T]) -> list[T]:
         return [answer for (answer,) in self._ask(methodcaller("each", ask))]
@@ -47,6 +47,10 @@ class ClusterSets:
         return all(self._ask(methodcaller("has_room", members)))
 
     def close(self) -> None:
+        self._job.spares.remove(self._drop)
+        self._drop()
+
+    def _drop(self) -> None:
         for residents in self._held.take() or ():
             residents.close()
 

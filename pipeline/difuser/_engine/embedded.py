@@ -1,7 +1,7 @@
 """The engine inside this process: no cluster, no port and no Dask."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -13,14 +13,18 @@ from difuser._campaign.campaign import Campaign
 from difuser._clean.graph import Graph
 from difuser._clean.linear_threshold import edge_floors, floor_bytes
 from difuser._clean.threads import slice_length
+from difuser._clean.variants import Variant, reweighed, unblocked
+from difuser._engine.backends import cpu_backend
 from difuser._engine.remedies import elsewhere, fewer_samples, one_of
 from difuser._engine.sets import LocalSets
 from difuser._engine.simulations import Tally, run_simulations
 from difuser._errors import ResourceError
 from difuser._memory import require_memory
+from difuser._progress import Progress
 from difuser_kernels.arrays import Array, to_host
 from difuser_kernels.backend import Backend, Footprint
 from difuser_kernels.edges import EdgeList, Edges, held_once, is_shared, restored
+from difuser_kernels.host import using_threads
 from difuser_kernels.samples import LANES, Samples
 from difuser_kernels.sets.in_edges import InEdges
 from difuser_kernels.shard import Shard
@@ -62,15 +66,38 @@ class EmbeddedEngine:
         columns = graph.edges.offsets, graph.edges.targets, graph.edges.thresholds
         edges = Edges(*map(backend.place, columns))
         if model == "lt":
-            require_memory(
-                floor_bytes(edges.vertices, len(edges), slice_length(edges.targets)),
-                backend.free_bytes(),
-                f"Linear threshold on {len(edges):,} edges",
-                one_of(elsewhere(backend.name)),
-            )
+            needed = floor_bytes(edges.vertices, len(edges), slice_length(edges.targets))
+            self._require(needed, f"Linear threshold on {len(edges):,} edges")
             floors = edge_floors(edges.targets, edges.thresholds, self._label)
             edges = replace(edges, floors=floors)
-        self._edges = edges
+        self._edges, self._has_simulated = edges, False
+
+    def call(self, progress: Progress) -> AbstractContextManager[object]:
+        return nullcontext()
+
+    def vary(self, variant: Variant) -> "EmbeddedEngine":
+        edges, backend = replace(self._edges, floors=None), self._backend
+        if needed := variant.bytes_needed(len(edges)):
+            self._require(needed, f"Changing {len(edges):,} edges")
+        with using_threads(variant.threads):
+            if variant.probability is not None:
+                given = self._graph.counts, variant.probability, variant.random_seed
+                edges = replace(edges, thresholds=reweighed(edges, *given))
+        if variant.blocked:
+            vertices = edges.vertices
+            edges = unblocked(edges.as_list(), variant.blocked, vertices).grouped(vertices)
+        if backend.name == "cpu":
+            backend = cpu_backend(variant.threads)
+        graph = Graph(edges, self._graph.labels, variant.summary_of(self.summary))
+        return EmbeddedEngine(graph, variant.model, backend)
+
+    def drop(self) -> None:
+        """All of it goes with the engine."""
+
+    def on_host(self) -> Graph:
+        counts = self._graph.counts
+        counts = None if counts is None else to_host(counts)
+        return replace(self._graph, edges=_on_host(self._edges), counts=counts)
 
     def find(self, labels: Sequence[Any]) -> np.ndarray:
         return self._graph.find(labels)
@@ -121,32 +148,24 @@ class EmbeddedEngine:
         """The edges by target, which reverse sets follow."""
         edges, backend = self._edges, self._backend
         is_even = is_shared(edges.thresholds) or self.summary.probability == "wc"
-        require_memory(
+        self._require(
             backend.turning_bytes(edges.vertices, len(edges), is_even, edges.floors is not None),
-            backend.free_bytes(),
             f"Grouping {len(edges):,} edges by target",
-            one_of(elsewhere(backend.name)),
         )
         return self._backend.turn(edges)
 
     def simulate(
         self, seeds: np.ndarray, simulations: range, key: int, campaign: Campaign, per_vertex: bool
     ) -> Tally:
-        require_memory(
-            self._backend.simulation_bytes(campaign.vertices),
-            self._backend.free_bytes(),
-            "Evaluating the seeds",
-            one_of(elsewhere(self._backend.name)),
-        )
-        values = campaign.values_on(self._backend)
+        if not self._has_simulated:  # Asking for the free memory takes as long as a small job.
+            self._require(self._backend.simulation_bytes(campaign.vertices), "Evaluating the seeds")
+            self._has_simulated = True
         return run_simulations(
-            self._backend, self._edges, seeds, simulations, key, values, per_vertex
+            self._backend, self._edges, seeds, simulations, key, campaign, per_vertex
         )
 
     def sum_over_edges(self, term: Callable[[EdgeList], np.ndarray]) -> np.ndarray:
-        edges = self._edges
-        thresholds = restored(to_host(held_once(edges.thresholds)), len(edges))
-        return term(Edges(to_host(edges.offsets), to_host(edges.targets), thresholds).as_list())
+        return term(_on_host(replace(self._edges, floors=None)).as_list())
 
     def report(self) -> dict[str, Any]:
         threads = getattr(self._backend, "threads", None)
@@ -154,3 +173,13 @@ class EmbeddedEngine:
 
     def _label(self, vertex: int) -> object:
         return self._graph.labels[[vertex]].tolist()[0]
+
+    def _require(self, needed: int, what: str) -> None:
+        remedy = one_of(elsewhere(self._backend.name))
+        require_memory(needed, self._backend.free_bytes(), what, remedy)
+
+
+def _on_host(edges: Edges) -> Edges:
+    thresholds = restored(to_host(held_once(edges.thresholds)), len(edges))
+    floors = None if edges.floors is None else to_host(edges.floors)
+    return Edges(to_host(edges.offsets), to_host(edges.targets), thresholds, floors)

@@ -11,8 +11,10 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from difuser._campaign.campaign import Campaign
-from difuser._clean.graph import Labelled
+from difuser._clean.graph import Graph, Labelled
+from difuser._clean.variants import Variant
 from difuser._engine.simulations import Tally
+from difuser._progress import Progress
 from difuser_kernels.arrays import Array
 from difuser_kernels.edges import EdgeList
 from difuser_kernels.samples import Samples
@@ -58,6 +60,18 @@ class SetShards(Protocol):
 
 class Engine(Labelled, Protocol):
     """A clean graph under one diffusion model, with the hardware that works on it."""
+
+    def call(self, progress: Progress) -> AbstractContextManager[object]:
+        """Hold what one call of the user's needs, on this engine and on its variants."""
+
+    def vary(self, variant: Variant) -> "Engine":
+        """An engine on the same hardware, for the same graph with these changes."""
+
+    def drop(self) -> None:
+        """Free what a variant keeps outside this process."""
+
+    def on_host(self) -> Graph:
+        """The whole graph, in this process's memory."""
 
     def shards(
         self, samples: Samples, campaign: Campaign, keeps_registers: bool

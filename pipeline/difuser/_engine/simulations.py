@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from difuser._campaign.campaign import Campaign
 from difuser_kernels.arrays import to_host
 from difuser_kernels.backend import Backend
 from difuser_kernels.edges import Edges
-from difuser_kernels.values import Values
 
 _CELLS_AT_ONCE = 1 << 22
 
@@ -28,9 +28,10 @@ class Tally:
     @classmethod
     def of(cls, gains: np.ndarray, simulations: int, reached: np.ndarray | None) -> "Tally":
         """Sum up gains[draw, seed]."""
-        gains = gains.astype(np.float64)
-        squares = np.square(gains.cumsum(axis=1)).sum(axis=0)
-        return cls(simulations, len(gains), gains.sum(axis=0), squares, reached)
+        gains = gains.astype(np.float64, copy=False)
+        spreads = gains.cumsum(axis=1)
+        sums, squares = np.einsum("ds->s", gains), np.einsum("ds,ds->s", spreads, spreads)
+        return cls(simulations, len(gains), sums, squares, reached)
 
     def __add__(self, other: "Tally") -> "Tally":
         reached = self.reached if other.reached is None else self.reached + other.reached
@@ -49,16 +50,17 @@ def run_simulations(
     seeds: np.ndarray,
     simulations: range,
     key: int,
-    values: Values | None,
+    campaign: Campaign,
     per_vertex: bool,
 ) -> Tally:
     """Tally one or more simulations on a whole graph that is on the back end's device."""
     reached = backend.place(np.zeros(edges.vertices, dtype=np.int64)) if per_vertex else None
+    values = campaign.values_on(backend)
     step = max(1, _CELLS_AT_ONCE // len(seeds))
-    total = Tally.of(np.empty((0, len(seeds))), 0, None)
+    total = Tally(0, 0, np.zeros(len(seeds)), np.zeros(len(seeds)), None)
     for start in range(0, len(simulations), step):
         part = simulations[start : start + step]
-        gains = to_host(backend.simulate(edges, seeds, part, key, values, reached))
+        gains = to_host(backend.simulate(edges, seeds, part, key, values, reached, campaign.steps))
         total += Tally.of(gains, len(part), None)
     counts = None if reached is None else to_host(reached)
     return Tally(total.simulations, total.draws, total.gains, total.squares, counts)

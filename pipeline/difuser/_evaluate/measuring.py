@@ -33,6 +33,10 @@ class Measurement:
     def stderr(self) -> float:
         return float(self.stderrs[-1])
 
+    def of_first(self, count: int) -> "Measurement":
+        """That of the first seeds alone."""
+        return Measurement(self.gains[:count], self.stderrs[:count], self.simulations, None)
+
 
 def measure(
     engine: Engine,
@@ -43,7 +47,7 @@ def measure(
     per_vertex: bool = False,
 ) -> Measurement:
     """Simulate one or more seeds (int32) as often as the settings say, or to an error of 0.5%."""
-    key = derive_key(settings.random_seed, "simulations")
+    key = simulation_key(settings)
     size = engine.summary.vertices + engine.summary.edges
     # The first batch must be large enough to meet rare cascades, or the error looks too small.
     most = settings.simulations or _MOST_SIMULATIONS
@@ -58,6 +62,10 @@ def measure(
             return so_far
         goal = min(_whole_blocks(min(1.05 * needed, 4 * done)), most)
         tally += engine.simulate(seeds, range(done, goal), key, campaign, per_vertex)
+
+
+def simulation_key(settings: Settings) -> int:
+    return derive_key(settings.random_seed, "simulations")
 
 
 def _simulations_needed(so_far: Measurement) -> float:

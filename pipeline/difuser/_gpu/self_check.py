@@ -63,6 +63,7 @@ def _run(
     yield "commit", shard.commit(seeds, samples.blocks)
     reached = backend.place(np.zeros(_VERTICES, dtype=np.int64))
     yield "simulate", backend.simulate(edges, seeds, range(32), _KEY, values, reached)
+    yield "simulate", backend.simulate(edges, seeds, range(32), _KEY, values, reached, steps=2)
     yield "simulate", reached
 
     population = Population(None, None, backend.place(np.arange(_VERTICES) > 0), None)

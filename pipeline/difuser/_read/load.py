@@ -9,7 +9,7 @@ import pandas as pd
 
 from difuser._clean.graph import Graph
 from difuser._clean.labels import distinct_labels, look_alikes, unite_labels
-from difuser._clean.merge import merge
+from difuser._clean.merge import merge, merge_and_count
 from difuser._clean.parts import Part, count_reverses, number_rows, sort_in_place
 from difuser._clean.rows import Rows, Tally, count_rows
 from difuser._clean.threads import on_threads, threads_for
@@ -17,8 +17,6 @@ from difuser._read.limits import Budget
 from difuser._read.plan import Piece, Plan, ReadyPiece
 from difuser._read.sources import open_source
 from difuser._request.reading import GraphOptions
-from difuser_kernels.arrays import array_module
-from difuser_kernels.edges import Edges
 from difuser_kernels.host import cores
 
 PIECE_BYTES = 32 << 20
@@ -29,21 +27,24 @@ def load_graph(source: Any, options: GraphOptions, random_seed: int, device: boo
     return load_plan(open_source(source, options, PIECE_BYTES), random_seed, device)
 
 
-def load_plan(plan: Plan, random_seed: int, device: bool) -> Graph:
-    """The same for an input that is open."""
-    labels, part, tally = load_rows(plan, device)
-    edges, merged = merge(part, plan.probability, tally, random_seed)
+def load_plan(plan: Plan, random_seed: int, device: bool, keeps_counts: bool = False) -> Graph:
+    """The same for an input that is open. With `keeps_counts`, it can take new probabilities."""
+    if plan.prepared and not device:
+        from difuser._read.formats.prepared import load_prepared
+
+        if graph := load_prepared(plan, random_seed, keeps_counts):
+            return graph
+    labels, part, tally = _load_rows(plan.counting() if keeps_counts else plan, device)
+    if keeps_counts:
+        edges, merged, counts = merge_and_count(part, plan.probability, tally, random_seed)
+    else:
+        (edges, merged), counts = merge(part, plan.probability, tally, random_seed), None
     del part
-    xp = array_module(edges.sources)
-    offsets = xp.searchsorted(edges.sources, xp.arange(len(labels) + 1, dtype=np.int32))
-    return Graph(
-        Edges(offsets.astype(np.int64, copy=False), edges.targets, edges.thresholds),
-        labels,
-        plan.summarize(len(labels), tally + merged, look_alikes(labels)),
-    )
+    summary = plan.summarize(len(labels), tally + merged, look_alikes(labels))
+    return Graph(edges.grouped(len(labels)), labels, summary, counts)
 
 
-def load_rows(plan: Plan, device: bool = False) -> tuple[pd.Index, Part, Tally]:
+def _load_rows(plan: Plan, device: bool) -> tuple[pd.Index, Part, Tally]:
     """Everything up to the merge: the labels, all the rows numbered and sorted, and the counts."""
     budget = Budget(plan, device)
     batches = _read(plan, device, budget)

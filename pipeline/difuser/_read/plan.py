@@ -1,8 +1,8 @@
 """What is known about an input before its rows are read."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Literal, Protocol
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Protocol
 
 import numpy as np
 import pandas as pd
@@ -89,6 +89,13 @@ class Plan:
     @property
     def probability(self) -> Probability:
         return self.columns.probability
+
+    def counting(self) -> "Plan":
+        """A plan whose rows also carry the counts that a prepared graph holds."""
+        if not self.prepared or self.probability.once or "count" not in self.columns.names:
+            return self
+        pieces: tuple[Any, ...] = self.pieces
+        return replace(self, pieces=tuple(replace(piece, counts=True) for piece in pieces))
 
     def vertices(self, found: pd.Index, tally: Tally) -> pd.Index:
         """Check the whole input's labels and row counts, and add the vertices that it declares."""

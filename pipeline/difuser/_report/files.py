@@ -13,6 +13,8 @@ import pandas as pd
 from difuser._errors import InputError
 from difuser._labels import escape, printable, strict_json
 
+_ROWS_AT_ONCE = 1 << 16
+
 
 def check_output(path: str | os.PathLike, suffixes: Collection[str]) -> None:
     """Refuse a path that cannot be written, before the work starts."""
@@ -53,8 +55,9 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike) -> None:
     suffix = Path(path).suffix.lower()
     with atomic(path) as temporary:
         if suffix == ".parquet":
-            mixed = {name: frame[name].map(str) for name in frame if not is_storable(frame[name])}
-            frame.assign(**mixed).infer_objects().to_parquet(temporary, index=False)
+            mixed = [name for name in frame if not is_storable(frame[name])]
+            frame = frame.assign(**{name: frame[name].map(str, "ignore") for name in mixed})
+            frame.infer_objects().to_parquet(temporary, index=False)
         elif suffix == ".json":
             temporary.write_text(json.dumps(strict_json(frame.to_dict("records"))) + "\n", "ascii")
         else:
@@ -72,12 +75,20 @@ def is_storable(labels: pd.Series | pd.Index) -> bool:
 
 
 def _write_csv(frame: pd.DataFrame, path: Path) -> None:
-    columns = [frame[name].tolist() for name in frame]
     with open(path, "w", encoding="utf-8", newline="") as file:
         csv.writer(file, lineterminator="\n").writerow(frame.columns)
         # Quotes keep a label such as #1 from being read back as a comment.
         writer = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-        writer.writerows(zip(*(map(escape, column) for column in columns), strict=True))
+        for start in range(0, len(frame), _ROWS_AT_ONCE):
+            some = frame[start : start + _ROWS_AT_ONCE]
+            writer.writerows(zip(*(_cells(some[name]) for name in some), strict=True))
+
+
+def _cells(column: pd.Series) -> list[object]:
+    if column.dtype.kind in "iuf" and not column.hasnans:
+        return column.tolist()
+    cells = zip(column.tolist(), column.isna().tolist(), strict=True)
+    return ["" if is_missing else escape(cell) for cell, is_missing in cells]
 
 
 def _beside(target: Path) -> Path:

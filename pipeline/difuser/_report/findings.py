@@ -26,6 +26,7 @@ class Findings:
     confidence: float | None = None
     baselines: dict[str, Self] = field(default_factory=dict)
     per_vertex: Any = None
+    trace: Any = None
     details: dict[str, Any] = field(default_factory=dict)
     timings: dict[str, float] = field(default_factory=dict)
     _labels: pd.Index  # The seeds in the graph's own type, so that a merge on them matches.

@@ -72,7 +72,7 @@ def _curve(result: Findings) -> tuple[np.ndarray, np.ndarray]:
 def _draw_curve(ax: "Axes", result: Findings, name: str, style: dict[str, Any]) -> None:
     effort, spread = _curve(result)
     margin = _ERRORS_IN_BAND * result._stderrs
-    margin = np.concatenate([margin[:1] if result.existing else [0], margin])
+    margin = np.append(margin[:1].sum() if result.existing else 0, margin)
     # Under a budget the seeds are unevenly spaced, so every line must show where they are.
     is_marked = (style is _OURS or result.cost is not None) and len(result.seeds) <= _MOST_MARKED
     marker = "o" if is_marked else ""
@@ -92,11 +92,14 @@ def _dress(ax: "Axes", result: Findings) -> None:
         label = f"Bound on the optimum ({result.confidence:.0%} confidence)"
         ax.axhline(result.optimum_bound, color="#CC79A7", linestyle="--", linewidth=1, label=label)
         ax.set_ylim(top=max(ax.get_ylim()[1], 1.05 * result.optimum_bound))
+    if target := result.details.get("target_spread"):
+        ax.axhline(target, color="#BBBBBB", linewidth=1, label="Target", zorder=1)
+    if (budget := result.details["budget"]) is not None:
+        ax.axvline(budget, color="#BBBBBB", linewidth=1, label="Budget", zorder=1)
     if result.cost is None:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
         ax.set_xlabel("New seeds" if result.existing else "Seeds")
     else:
-        ax.axvline(result.details["budget"], color="#BBBBBB", linewidth=1, label="Budget", zorder=1)
         ax.set_xlabel("Cost")
     ax.set_ylabel(f"Expected {'value' if has_values(result) else 'vertices'} reached")
     ax.set_title(f"Spread under {MODELS[result.details['model']]}", loc="left")

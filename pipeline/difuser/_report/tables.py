@@ -119,7 +119,11 @@ def _outcome(result: Findings, number: str) -> Iterator[str]:
             f"{counted(len(result.existing), 'existing seed')}, and "
             f"{sum(result.gains):{number}} added by {counted(len(result.seeds), 'new seed')}"
         )
-    if result.cost is not None:
+    if target := details.get("target_spread"):
+        yield f"Target: {target:{number}}, reached with {counted(len(result.seeds), 'seed')}"
+    if result.cost is not None and details["budget"] is None:
+        yield f"Cost:   {_money([result.cost])[0]}"
+    elif result.cost is not None:
         cost, budget = _money([result.cost, details["budget"]])
         yield f"Cost:   {cost} of a budget of {budget}"
     if result.optimum_bound is not None:
@@ -131,11 +135,11 @@ def _proof(result: Findings, bound: float, number: str) -> str:
     places = 3 - math.floor(math.log10(bound)) if number == ".4g" else int(number[-2])
     shown = format(math.ceil(bound * 10**places) / 10**places, number)
     share = math.floor(1000 * (result.certified_ratio or 0)) / 1000
-    rivals = (
-        "choice within the budget"
-        if result.cost is not None
-        else f"choice of {len(result.seeds):,}"
-    )
+    rivals = f"choice of {len(result.seeds):,}"
+    if result.cost is not None:
+        rivals = (
+            f"choice within {'this cost' if result.details['budget'] is None else 'the budget'}"
+        )
     return (
         f"Proof:  no {rivals} reaches more than {shown}, and this one at least {share:.1%} of that "
         f"({result.confidence:.0%} confidence)"
@@ -145,6 +149,8 @@ def _proof(result: Findings, bound: float, number: str) -> str:
 def _how(result: Findings) -> Iterator[str]:
     details = result.details
     facts = [MODELS[details["model"]]]
+    if details.get("steps") is not None:
+        facts[0] += f" within {counted(details['steps'], 'step')}"
     if "method" in details:
         unit = "set" if details["method"] == "reverse" else "sample"
         facts.append(f"{details['method']} method on {counted(details['samples'], unit)}")

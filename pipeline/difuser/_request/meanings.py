@@ -3,7 +3,7 @@
 from difuser._request.choices import MOST_SAMPLES
 
 MEANINGS = {
-    "k": "How many seeds to choose (default: 50, unless a budget takes its place)",
+    "k": "How many seeds to choose (default: 50, unless a budget or a target takes its place)",
     "compare": "Measure the top-degree, PageRank and random choices too",
     "random_seed": "Any integer. It fixes drawn probabilities, samples and simulations "
     "(default: 0)",
@@ -20,6 +20,10 @@ MEANINGS = {
     "exclude": "Vertices that may not be picked, but pass influence on",
     "costs": "What each vertex costs; unlisted ones cannot be picked",
     "budget": "The most to spend, in place of k",
+    "target_spread": "The spread to reach with the fewest seeds, or with costs the cheapest, in "
+    "place of k or a budget: a number, or a share of all as in 30%",
+    "blocked": "Vertices that are never reached, pass nothing on and may not be picked",
+    "steps": "Count only what is reached within this many steps; 0 is the seeds alone",
     # The method
     "method": "Reverse sets, sketches with exact scores, or the algorithm as published (default: "
     "auto, which picks one of the first two; refined if samples or sampling is given)",

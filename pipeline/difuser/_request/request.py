@@ -15,6 +15,7 @@ from difuser._request.choices import CHOICES, MOST_SAMPLES
 from difuser._request.cluster import ClusterOptions
 from difuser._request.reading import GraphOptions
 from difuser._request.settings import Settings
+from difuser._request.target import parse_target
 
 _MOST_SIMULATIONS = 1 << 30
 
@@ -29,10 +30,13 @@ class Constraints:
     values: Any = None
     costs: Any = None
     budget: float | None = None
+    blocked: Any = None
+    steps: int | None = None
+    target_spread: Any = None  # a `Target`, once it is checked
 
     def side_files(self) -> dict[str, Any]:
         """Those that are given, by name."""
-        sources = vars(self) | {"budget": None}
+        sources = vars(self) | dict.fromkeys(["budget", "steps", "target_spread"])
         return {name: source for name, source in sources.items() if source is not None}
 
 
@@ -56,8 +60,10 @@ def make_request(
 ) -> Request:
     """Check everything. `settings` are fields of `Settings`, with None for what was not said."""
     said = {name: _setting(name, value) for name, value in settings.items() if value is not None}
-    constraints = _checked_budget(constraints, said)
-    if constraints.budget is not None:
+    constraints = _checked_size(constraints, said)
+    if constraints.steps is not None:
+        constraints = replace(constraints, steps=_whole("steps", constraints.steps, least=0))
+    if constraints.budget is not None or constraints.target_spread is not None:
         said["k"] = None
     if said.get("method", "auto") == "auto" and said.keys() & {"samples", "sampling"}:
         said["method"] = "refined"
@@ -126,10 +132,21 @@ def _setting(name: str, value: Any) -> Any:
             return _choice(name, value)
 
 
-def _checked_budget(constraints: Constraints, said: dict[str, Any]) -> Constraints:
+def _checked_size(constraints: Constraints, said: dict[str, Any]) -> Constraints:
+    """One of k, a budget and a target says how many seeds to choose."""
+    if constraints.target_spread is not None:
+        if "k" in said or constraints.budget is not None:
+            raise InputError(
+                "A target takes the place of k and of a budget.\n"
+                "Pass one of --target-spread, -k and --budget."
+            )
+        return replace(constraints, target_spread=parse_target(constraints.target_spread))
     if constraints.budget is None:
         if constraints.costs is not None:
-            raise InputError("Costs need a budget.\nPass --budget B, or leave --costs out.")
+            raise InputError(
+                "Costs need a budget or a target.\n"
+                "Pass --budget B or --target-spread X, or leave --costs out."
+            )
         return constraints
     if "k" in said:
         raise InputError("A budget takes the place of k.\nPass -k or --budget, not both.")
@@ -139,6 +156,11 @@ def _checked_budget(constraints: Constraints, said: dict[str, Any]) -> Constrain
 
 
 def _check_method(settings: Settings, said: dict[str, Any], constraints: Constraints) -> None:
+    if constraints.steps is not None and settings.method in ("refined", "paper"):
+        raise InputError(
+            f"--method {settings.method} sketches what is reached in the end, and has no --steps.\n"
+            "Leave --method, --samples and --sampling out to use the default method."
+        )
     if settings.method == "paper":
         refused = [*constraints.side_files(), *(["model lt"] if settings.model == "lt" else [])]
         refused += said.keys() & {"tolerance"}

@@ -45,9 +45,10 @@ def select(engine: Engine, settings: Settings, campaign: Campaign, progress: Pro
         return _on_samples(engine, settings, campaign, report)
     size = engine.summary.vertices + engine.summary.edges
     refined = partial(_on_samples, engine, replace(settings, method="refined"), campaign, report)
+    may_sketch = settings.method == "auto" and campaign.steps is None
 
     def watch(forecast: Forecast, done: float) -> None:
-        if settings.method == "auto" and prefers_sketches(forecast, size):
+        if may_sketch and prefers_sketches(forecast, size):
             raise Declined
         report(done)
 
@@ -55,7 +56,7 @@ def select(engine: Engine, settings: Settings, campaign: Campaign, progress: Pro
         try:
             shards = stack.enter_context(engine.sets(campaign))
         except ResourceError:
-            if settings.method != "auto":
+            if not may_sketch:
                 raise
             progress.note("Reverse sets do not fit in memory, so the refined method runs.")
             return refined()
@@ -64,6 +65,8 @@ def select(engine: Engine, settings: Settings, campaign: Campaign, progress: Pro
         except Declined:
             shards.each(methodcaller("draw", ()))  # Frees the sets.
             selection = refined()
+        if campaign.steps is not None:  # A seed further up a chain would come later.
+            return selection
         seeds, *_ = shards.each(methodcaller("climb", selection.seeds, campaign.existing))
     return replace(selection, seeds=seeds)
 

@@ -212,6 +212,9 @@ template <class T> T atomicAdd(T* at, T value) {
 template <class T> T atomicOr(T* at, T value) {
     return emulator::atomically(at, [=](T old) { return old | value; });
 }
+template <class T> T atomicMax(T* at, T value) {
+    return emulator::atomically(at, [=](T old) { return old < value ? value : old; });
+}
 template <class T> T atomicExch(T* at, T value) {
     return emulator::atomically(at, [=](T) { return value; });
 }

@@ -104,6 +104,7 @@ def draw_sets(
                 figures[STOPPED] += size
             elif size > 0:
                 count, grown = take_first_step(graph, deal.dealt, root, stream, first, size, step)
+                grown = grown if deal.steps else uint64(0)
                 if used + simd.bit_count(grown) > LANES:
                     break
                 alone = size - simd.bit_count(grown)
@@ -119,10 +120,12 @@ def draw_sets(
                 place, group = place + 1, piece
         queued = join_fars(walk, fars, queued, True)
         going = ~uint64(0) >> uint64(LANES - used) if used else uint64(0)
-        while queued:
+        for steps in range(1, deal.steps + 1):
             touched, met = next_level(flags, walk, touched, queued)
             going &= ~(met | too_large(walk, limit)) if limit else ~met
             going = uint64(0) if stopped(shared) else going
+            if not queued or steps == deal.steps:
+                break
             queued, visits = expand(graph, walk, queued, going, limit)
             figures[VISITS] += visits
         going &= ~too_large(walk, limit) if limit else going

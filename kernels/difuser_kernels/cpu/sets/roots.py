@@ -35,6 +35,7 @@ class Deal(NamedTuple):
     dealt: bool
     kept: bool
     most_members: int
+    steps: int
     roots: np.ndarray  # with the next, empty if every vertex is a root worth 1
     worths: np.ndarray
     run: int

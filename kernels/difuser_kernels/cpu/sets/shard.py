@@ -123,6 +123,7 @@ class CpuSetShard(SetShard):
             batch.dealt,
             batch.kept,
             min(batch.most_members, self.graph.vertices),
+            batch.steps,
             roots,
             worths,
             -(-count // units),

@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from difuser._clean.probability import parse_probability
+from difuser._clean.probability import Probability, parse_probability
 from difuser._clean.rows import Rows
 from difuser._errors import InputError
 from difuser._labels import printable
@@ -17,18 +18,21 @@ from difuser._read.columns import Columns
 from difuser._read.files import File
 from difuser._read.glimpse import GLIMPSE_ROWS, Glimpse, glimpse_frame
 from difuser._read.indexes import Apart, Implied, partition_keys, restore
+from difuser._read.numbers import Place
 from difuser._read.objects.frames import (
     BATCH_ROWS,
     arrow_frame,
     frame_rows,
     has_cudf,
     row_place,
+    series_numbers,
     unnamed_indexes,
     with_implied,
 )
 from difuser._read.plan import Plan
 from difuser._read.shape import judge_columns
 from difuser._request.reading import GraphOptions
+from difuser_kernels.arrays import array_module
 
 PREPARED_KEY = b"difuser"
 PREPARED_VERSION = 1
@@ -47,18 +51,28 @@ class ParquetPiece:
     groups: tuple[int, ...]
     before: int  # the rows in earlier groups
     implied: tuple[Implied, ...] = ()  # the columns that follow the stored ones
+    counts: bool = False  # whether the column `count` joins the rows' numbers, or stands for them
 
     def read(self, device: bool) -> Iterator[Rows]:
         before = self.before
         with open_parquet(self.file) as parquet:
             names = {at: self.columns.names[at] for at in self.columns.used}
-            for frame in self._frames(parquet, list(names.values()), device):
+            wanted = list(dict.fromkeys([*names.values(), *["count"] * self.counts]))
+            for frame in self._frames(parquet, wanted, device):
                 if len(frame):
                     fields = {at: frame[name] for at, name in names.items()}
-                    yield frame_rows(
-                        fields, self.columns, row_place(self.file.name, before), device
-                    )
+                    place = row_place(self.file.name, before)
+                    rows = frame_rows(fields, self.columns, place, device)
+                    yield self._counted(rows, frame["count"], place) if self.counts else rows
                 before += len(frame)
+
+    def _counted(self, rows: Rows, column: Any, place: Place) -> Rows:
+        xp, at = array_module(rows.sources), self.columns.names.index("count")
+        meaning = replace(self.columns, probability=Probability("wc"), numbers=at)
+        counts = xp.asarray(series_numbers(column, meaning, place))
+        if self.columns.probability.column is not None:
+            counts = xp.stack([rows.numbers, counts], axis=1)
+        return replace(rows, numbers=counts)
 
     def _frames(self, parquet: pq.ParquetFile, names: list[str], device: bool) -> Iterator:
         implied = [column for column in self.implied if column.name in names]
@@ -80,11 +94,17 @@ class ParquetPiece:
 
 
 @contextmanager
-def open_parquet(file: File, buffer_bytes: int = 0) -> Iterator[pq.ParquetFile]:
-    """Open a file, and explain whatever goes wrong while it is read."""
+def open_parquet(
+    file: File, buffer_bytes: int = 0, dictionaries: Sequence[str] = ()
+) -> Iterator[pq.ParquetFile]:
+    """Open a file, and explain whatever goes wrong while it is read.
+
+    Text in the columns `dictionaries` is read as codes.
+    """
     try:
         source = file.path if file.is_plain() else pa.BufferReader(file.read_all())
-        with pq.ParquetFile(source, pre_buffer=False, buffer_size=buffer_bytes) as parquet:
+        options = {"buffer_size": buffer_bytes, "read_dictionary": list(dictionaries) or None}
+        with pq.ParquetFile(source, pre_buffer=False, **options) as parquet:
             yield parquet
     except (pa.ArrowException, OSError) as error:
         if isinstance(error, MemoryError):

@@ -20,7 +20,7 @@ from difuser._select.greedy import Standing
 from difuser._select.reverse.choice import Choice, choose
 from difuser._select.reverse.sets import FIRST_SETS, GROWTH, MOST_WORK, Sets
 from difuser_kernels.hashing import splitmix
-from difuser_kernels.sets.batch import RATE_BITS, Batch
+from difuser_kernels.sets.batch import RATE_BITS
 
 # With no guarantee, the first look is large enough for one ratio, and more follow only for another.
 _USUAL_HOPE, _USUAL_AIM = 0.95, 0.9
@@ -55,7 +55,7 @@ class Prover:
         key: int,
         guarantee: float | None,
     ) -> None:
-        kind = Batch(key, 0.0, 0.0, dealt=False)
+        kind = replace(campaign.first_batch(key), dealt=False)
         self._blank = Sets(shards, campaign, kind, MOST_WORK if guarantee else _USUAL_WORK)
         self._campaign, self._start = campaign, start
         self._aim, self._improves = guarantee or _USUAL_AIM, guarantee is not None

@@ -13,7 +13,6 @@ from difuser._select.reverse.choice import Choice, best_single, choose, lower_cu
 from difuser._select.reverse.giant import find_giant, limit_after_settling
 from difuser._select.reverse.rule import CLEAR_LEAD, SETTLING_SHARE, Verdict
 from difuser._select.reverse.sets import GROWTH, Sets
-from difuser_kernels.sets.batch import Batch
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,7 @@ class Reverse:
         return standing.filled(end.seeds[len(standing.seeds) :], self._campaign).tolist()
 
     def _plan(self, start: Standing) -> Standing:
-        blank = Sets(self._shards, self._campaign, Batch(self._key, 0.0, 0.0))
+        blank = Sets(self._shards, self._campaign, self._campaign.first_batch(self._key))
         if giant := find_giant(blank.like(key=self._key ^ 1), start, self._tolerance):
             sets = blank.like(most_members=giant.limit)
             end = self._search(giant.standing, sets, giant.spread)

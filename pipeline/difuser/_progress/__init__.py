@@ -2,7 +2,7 @@
 
 
 class Progress:
-    """Says nothing. The command's subclass draws on the terminal."""
+    """Says nothing. Subclasses pass notes on, and keep track for bars."""
 
     def update(self, stage: str, done: float = 0, total: float | None = None) -> None:
         """Report that `done` of `total` steps of a stage (load, select, evaluate) are finished."""

@@ -1,0 +1,81 @@
+"""`difuser.load`."""
+
+from os import PathLike
+from typing import Any, Literal
+
+from difuser._api.docstrings import documented
+from difuser._errors import InputError
+from difuser._graph import Graph
+from difuser._jobs.holding import Held
+from difuser._progress.showing import python_progress
+from difuser._request.reading import GraphOptions
+from difuser._request.request import Constraints, checked_cluster, checked_switch, make_request
+
+
+@documented
+def load(
+    graph: Any,
+    probability: float | str | None = None,
+    *,
+    undirected: bool = False,
+    random_seed: int = 0,
+    progress: bool = True,
+    backend: Literal["auto", "cpu", "cuda"] = "auto",
+    threads: int | None = None,
+    devices: str | None = None,
+    workers: int | None = None,
+    scheduler: str | PathLike | None = None,
+    client: Any = None,
+    protocol: Literal["tcp", "ucx"] | None = None,
+    dask_config: str | PathLike | None = None,
+    timeout: float = 30.0,
+    repeats: Literal["merge", "once"] = "merge",
+    counts: str | int | None = None,
+    source: str | int | None = None,
+    target: str | int | None = None,
+    format: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    comments: str | None = None,
+    header: bool | None = None,
+    skip_rows: int | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    labels: str | None = None,
+) -> Graph:
+    """Read and clean a graph once, and keep it where `maximize` and `evaluate` will use it.
+
+    Args:
+        {settings}
+
+    `graph`, `client`, `progress` and the errors are those of `maximize`.
+    """
+    if isinstance(graph, Graph):
+        raise InputError("The graph is loaded already.\nPass it to maximize or evaluate as it is.")
+    request = make_request(
+        graph,
+        GraphOptions(
+            probability=probability,
+            undirected=undirected,
+            repeats=repeats,
+            counts=counts,
+            source=source,
+            target=target,
+            format=format,
+            delimiter=delimiter,
+            decimal=decimal,
+            comments=comments,
+            header=header,
+            skip_rows=skip_rows,
+            encoding=encoding,
+            sheet=sheet,
+            labels=labels,
+        ),
+        checked_cluster(workers, scheduler, client, protocol, dask_config, timeout, devices),
+        Constraints(),
+        random_seed=random_seed,
+        backend=backend,
+        threads=threads,
+    )
+    with python_progress(checked_switch("progress", progress)) as shown:
+        return Graph(Held.load(request, shown, is_kept=True))

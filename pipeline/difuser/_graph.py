@@ -1,0 +1,99 @@
+"""What `load` returns."""
+
+import atexit
+import os
+import threading
+import weakref
+from typing import Any, NoReturn, Self
+
+import pandas as pd
+
+from difuser._clean import graph as clean
+from difuser._jobs.holding import Held
+from difuser._progress.notes import LoggedNotes
+from difuser._report.files import check_output
+from difuser._report.tables import summary_as_text
+from difuser._result import frame_for_user
+from difuser_kernels.edges import CERTAIN
+
+
+class Graph:
+    """A clean graph that stays where it is used: in memory, on a GPU or on a cluster's workers.
+
+    `difuser.load` makes one, and `maximize` and `evaluate` take it in place of a source. Calls from
+    several threads take turns. Closing it, or dropping it, frees what it holds.
+    """
+
+    def __init__(self, held: Held) -> None:
+        if not isinstance(held, Held):
+            raise TypeError("Make a Graph with difuser.load(source).")
+        self._held = held
+        if held.place["workers"]:
+            atexit.register(held.close)
+            weakref.finalize(self, _close_aside, held).atexit = False
+
+    @property
+    def vertices(self) -> int:
+        """The number of vertices."""
+        return self._held.summary.vertices
+
+    @property
+    def edges(self) -> int:
+        """The number of directed edges."""
+        return self._held.summary.edges
+
+    def to_frame(self) -> Any:
+        """One row an edge: `source`, `target` and `probability`.
+
+        The frame is cuDF's if the graph came from cuDF, Dask cuDF or cuGraph, and else pandas'.
+        """
+        graph = self._on_host()
+        edges, labels = graph.edges.as_list(), graph.labels
+        columns = {
+            "source": labels[edges.sources],
+            "target": labels[edges.targets],
+            "probability": edges.thresholds / CERTAIN,
+        }
+        return frame_for_user(pd.DataFrame(columns), self._held.origin.on_device)
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Write a prepared graph, as `difuser prepare` does, to a .parquet file."""
+        from difuser._report.prepared import write_prepared  # Other calls need no Parquet writer.
+
+        check_output(path, (".parquet",))
+        write_prepared(path, self._on_host())
+
+    def close(self) -> None:
+        """Free the memory and the workers, once any running call has ended."""
+        _close(self._held)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        _close(self._held, error)
+
+    def __repr__(self) -> str:
+        return summary_as_text(self._held.summary)
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("A Graph cannot be pickled or copied. Use graph.save and difuser.load.")
+
+    def _on_host(self) -> clean.Graph:
+        with self._held.using(LoggedNotes()) as engine:
+            return engine.on_host()
+
+
+def held_or_source(graph: Any) -> Any:
+    """What a job takes as its graph."""
+    return graph._held if isinstance(graph, Graph) else graph
+
+
+def _close(held: Held, error: BaseException | None = None) -> None:
+    held.close(error)
+    atexit.unregister(held.close)
+
+
+def _close_aside(held: Held) -> None:
+    """The collector may run on any thread, even on the event loop for which closing waits."""
+    threading.Thread(target=_close, args=(held,), name="difuser-close", daemon=True).start()
