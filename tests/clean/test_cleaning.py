@@ -5,6 +5,7 @@ import pickle
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from difuser._clean import parts
 from difuser._clean.groups import stable_order
 from difuser._clean.labels import distinct_labels, unite_labels
 from difuser._clean.merge import merge
-from difuser._clean.probability import _splitmix
+from difuser._clean.probability import splitmix as splitmix_each
 from difuser._clean.rows import Tally, count_rows
 from difuser._errors import InputError
 from difuser._placement import open_engine
@@ -126,7 +127,7 @@ def test_stable_order_is_the_stable_argsort(keys):
 
 def test_the_array_hash_is_splitmix():
     positions = [0, 1, 2**62 - 1]
-    assert _splitmix(np.array(positions), 2**64 - 5).tolist() == [
+    assert splitmix_each(np.array(positions), 2**64 - 5).tolist() == [
         splitmix(2**64 - 5, p) for p in positions
     ]
 
@@ -260,3 +261,13 @@ def test_loading_uses_as_many_threads_as_it_is_given(threads, tmp_path, monkeypa
         assert (threads, threads) in sizes
         assert max(sizes)[0] == threads
     assert pa.cpu_count() == usual
+
+
+def test_a_few_labels_are_searched_for_and_found_as_many_are(monkeypatch):
+    names = ["a", "Z", "é", "😀", "ab", "b", "10", "9", "\uffff"]
+    graph = load(list(pairwise(names)))
+    wanted = [*names, "", "c", "zzz", "e\u0301", 9]
+    scanned = graph.find(wanted).tolist()
+    monkeypatch.setattr("difuser._clean.labels._SCANNED_PER_SEARCH", 0)
+    assert graph.find(wanted).tolist() == scanned
+    assert [graph.labels[at] for at in scanned if at >= 0] == [*names, "é", "9"]

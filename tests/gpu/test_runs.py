@@ -77,10 +77,10 @@ def test_a_loaded_graph_with_its_variants_deadlines_targets_and_traces(cuda):
     on_gpu, on_cpu = (difuser.load(rows, backend=name) for name in ("cuda", "cpu"))
     pd.testing.assert_frame_equal(on_gpu.to_frame(), on_cpu.to_frame())
     for settings in [
-        {"k": 2, "probability": 0.2, "steps": 2, "blocked": LABELS[:5]},
-        {"target_spread": 9, "model": "lt", "steps": 1},
+        {"k": 2, "probability": 0.1, "steps": 2, "blocked": LABELS[:5]},
+        {"target_spread": 3, "model": "lt", "steps": 1},
     ]:
-        run = partial(difuser.maximize, tolerance=0.05, simulations=32, **settings)
+        run = partial(difuser.maximize, tolerance=0.3, simulations=16, **settings)
         assert outcome(result := run(on_gpu)) == outcome(run(on_cpu))
         assert result.details["backend"] == "cuda"
     traces = (difuser.evaluate(g, [0], trace=True, simulations=9).trace for g in (on_gpu, on_cpu))

@@ -4,6 +4,7 @@ Labels are a pandas index of int64, of text, or of any hashable objects. Integer
 by length and then by code point, so that numbers held as text keep the order of the integers.
 """
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from numbers import Real
@@ -26,6 +27,7 @@ from difuser_kernels.edges import MAX_VERTICES
 TEXT = pd.StringDtype("pyarrow")
 
 _TABLE_SLOTS_PER_LABEL = 8
+_SCANNED_PER_SEARCH = 4096  # the labels that Arrow hashes in the time of one search in Python
 _MOST_COMPARED = 1 << 20  # Beyond this, labels are not typed by hand.
 
 
@@ -114,9 +116,11 @@ def find_labels(labels: pd.Index, wanted: Sequence[Any]) -> np.ndarray:
         found[valid] = np.where(known[places] == values, places, -1)
         return found
     if labels.dtype == object:
-        named = {str(label): place for place, label in enumerate(labels)}
-        named.update({label: place for place, label in enumerate(labels)})
-        found[:] = [named.get(hashable(label), -1) for label in wanted]
+        keys = np.fromiter(map(hashable, wanted), dtype=object, count=len(wanted))
+        found[:] = labels.get_indexer(pd.Index(keys, dtype=object))  # The index keeps its table.
+        if len(missing := np.flatnonzero(found < 0)):
+            written = {str(label): place for place, label in enumerate(labels)}
+            found[missing] = [written.get(key, -1) for key in keys[missing]]
         return found
     text = _as_text(labels)
     # The same accent can be stored as one character or as two.
@@ -151,11 +155,21 @@ def look_alikes(labels: pd.Index) -> tuple[str, ...]:
 
 
 def _find_text(text: pa.Array, wanted: list[str]) -> np.ndarray:
+    if len(wanted) * _SCANNED_PER_SEARCH < len(text):
+        return np.array([_search_text(text, label) for label in wanted])
     written = pa.array([label.encode(errors="replace") for label in wanted], type=text.type)
     # The few wanted labels are hashed, not the graph's many.
     places = np.flatnonzero(pc.is_in(text, value_set=written).to_numpy(zero_copy_only=False))
     among = pc.index_in(written, value_set=text.take(places)).fill_null(-1).to_numpy()
     return np.append(places, -1)[among]
+
+
+def _search_text(text: pa.Array, label: str) -> int:
+    def order(cell: pa.Scalar) -> tuple[int, str]:
+        return len(spelled := cell.as_py()), spelled
+
+    place = bisect_left(text, (len(label), label), key=order)
+    return place if place < len(text) and text[place].as_py() == label else -1
 
 
 def _distinct_integers(arrays: Sequence[Array]) -> np.ndarray:
@@ -210,7 +224,9 @@ def _looking_up(table: np.ndarray, integers: pd.Index | None) -> Callable[[Array
 
 def _as_text(labels: pd.Index) -> pa.Array:
     text = pa.array(labels).cast(pa.large_string())
-    return text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
+    if isinstance(text, pa.ChunkedArray):
+        return text.chunk(0) if text.num_chunks == 1 else text.combine_chunks()
+    return text
 
 
 def _as_integers(labels: pd.Index) -> np.ndarray:
