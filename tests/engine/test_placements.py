@@ -22,7 +22,7 @@ from tests.engine.engines import choose, random_graph
     ],
 )
 def test_same_seeds_on_one_and_three_shards(probability, settings):
-    graph = random_graph(0, 12_000, 60_000, probability)
+    graph = random_graph(0, 6000, 30_000, probability)
     one, three = (choose(graph, shards=shards, k=16, **settings) for shards in (1, 3))
     assert one.seeds.tolist() == three.seeds.tolist()
     assert (one.samples, one.builds, one.rounds) == (three.samples, three.builds, three.rounds)

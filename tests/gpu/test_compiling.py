@@ -47,7 +47,7 @@ def test_no_kernel_spills(nvrtc, emulator, architecture):
 @pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(SOURCES.glob("*.cu*")), ids=lambda path: path.name)
 def test_each_file_compiles_alone(nvrtc, emulator, path):
-    options = (*emulator.device.OPTIONS, "-arch=sm_75", f"-I{SOURCES}")
+    options = (*emulator.device.OPTIONS, "-arch=sm_75", "--Ofast-compile=max", f"-I{SOURCES}")
     assert "error" not in compile_log(nvrtc, f'#include "{path.name}"', options)
 
 

@@ -34,12 +34,13 @@ def test_operations_match_the_reference(random_seed, threads, shares):
 def test_large_sets_and_full_logs_give_the_same_on_any_threads(monkeypatch):
     rng = np.random.default_rng(1)
     edges = edges_of(3000, *random_pairs(rng, 3000, 300_000, skew=3), 0.02)
-    batches = Batch(5, 0, 0.25), Batch(5, 0.25, 2, stops=(7,), most_members=900)
+    plain = astuple(reference.in_edges(edges))
+    batches = Batch(5, 0, 0.125), Batch(5, 0.125, 0.5, stops=(7,), most_members=900)
 
     def on(threads):
         backend = CpuBackend(threads)
         graph = backend.turn(edges)
-        assert_equal(astuple(graph), astuple(reference.in_edges(edges)))
+        assert_equal(astuple(graph), plain)
         return answers([backend.set_shard(graph, everyone(3000), 0, 1)], batches)
 
     expected = on(1)

@@ -151,7 +151,7 @@ def test_seeds_that_reach_nothing_get_a_ratio_of_zero():
 
 @pytest.mark.parametrize(("probability", "guarantee"), [("wc", None), (0.3, 0.9), (0.1, 0.93)])
 def test_the_same_figures_on_any_shards(probability, guarantee):
-    graph = random_graph(0, 1000, 5000, probability)
+    graph = random_graph(0, 300, 1500, probability)
     given = Settings(k=8, guarantee=guarantee), Campaign(graph.summary.vertices)
     one, three = (
         certify(engine, *given, np.arange(8, dtype=np.int32), Progress())

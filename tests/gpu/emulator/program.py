@@ -12,12 +12,12 @@ from tests.gpu.emulator.signatures import LaunchError, Signatures
 SANITIZE = "DIFUSER_TEST_SANITIZE"
 
 _BUILDS = Path(__file__).parents[3] / "build" / "emulator"
-_FLAGS = ["-std=c++20", "-O2", "-fno-strict-aliasing", "-fcf-protection=none", "-fPIC"]
+_FLAGS = ["-std=c++20", "-O1", "-fno-strict-aliasing", "-fcf-protection=none", "-fPIC"]
 # These only insert calls, at which cuda.hpp changes threads. They exclude the other sanitizers.
 _HOOK_FLAGS = ["-fsanitize=thread", "--param=tsan-instrument-func-entry-exit=0"]
 # The sanitizer cannot follow fibers' stacks. It guards the heap, and shared memory (as globals).
 _SANITIZER_FLAGS = [
-    "-g",
+    "-g1",
     "-fsanitize=address,undefined",
     "-fno-sanitize-recover=all",
     "--param=asan-stack=0",
