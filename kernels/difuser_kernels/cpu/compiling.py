@@ -74,9 +74,8 @@ def announcing(announce: Callable[[], None]) -> Iterator[None]:
 def _cache_folder(chosen: str) -> str:
     # Numba notices a change in a kernel's own file only, so the name covers all that it inlines.
     here = Path(__file__).parent
-    sources = sorted(
-        [*here.rglob("*.py"), *here.parent.glob("*.py"), *here.parent.glob("sets/*.py")]
-    )
+    shared = ("*.py", "sets/*.py", "learning/*.py")
+    sources = sorted([*here.rglob("*.py"), *(f for glob in shared for f in here.parent.glob(glob))])
     version = hashlib.blake2b(b"".join(map(Path.read_bytes, sources)), digest_size=8).hexdigest()
     root = chosen or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
     return str(Path(root) / "difuser" / version)

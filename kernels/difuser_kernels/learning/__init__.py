@@ -1,0 +1,1 @@
+"""What the kernels that learn probabilities take and return, and their plain definitions."""
