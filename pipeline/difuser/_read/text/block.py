@@ -24,6 +24,9 @@ from difuser._read.text.lines import not_decodable
 class Block:
     """Whole lines below the header. Tidying keeps every line, so that errors can name theirs."""
 
+    long_row_hint = " If this is an adjacency list, give each of its edges a line."
+    layout_hint = " If the layout was misjudged, pass --delimiter or --skip-rows."
+
     def __init__(
         self, data: bytes, layout: Layout, columns: Columns, line_place: Callable[[int], str]
     ) -> None:
@@ -34,6 +37,14 @@ class Block:
 
     def rows(self) -> Rows:
         """Parse the block on the host."""
+        decimal, marks = self.layout.decimal, self.layout.grouping_marks
+        rows = text_rows(self.fields(), self.columns, self.place, decimal, marks)
+        if rows.labels is not None:
+            self.check_text(rows)
+        return rows
+
+    def fields(self) -> dict[int, pa.Array]:
+        """The text of the columns that are used, by position."""
         layout = self.layout
         if layout.dictionaries:
             self.data = as_cells(self.data, layout.delimiter, self.columns)
@@ -50,11 +61,7 @@ class Block:
             raise InputError(
                 f"{self._line_place(1)} and below: cannot be parsed.\nCheck the quotes."
             )
-        fields = {at: table.column(at).combine_chunks() for at in self.columns.used}
-        rows = text_rows(fields, self.columns, self.place, layout.decimal, layout.grouping_marks)
-        if rows.labels is not None:
-            self.check_text(rows)
-        return rows
+        return {at: table.column(at).combine_chunks() for at in self.columns.used}
 
     def place(self, row: int) -> str:
         """Where the row at this position starts."""
@@ -144,14 +151,11 @@ class Block:
             if len(cells) != self.layout.width:
                 remedy = "Complete or delete it; the file may be cut short."
                 if len(cells) > self.layout.width:
-                    remedy = (
-                        "Quote any label or number that holds the delimiter. If this is an "
-                        "adjacency list, give each of its edges a line."
-                    )
+                    remedy = "Quote any label or number that holds the delimiter."
+                    remedy += self.long_row_hint
                 raise InputError(
                     f"{self._line_place(line)}: the row {shown(self.layout.delimiter.join(cells))} "
-                    f"has {len(cells)} of {self.layout.width} columns.\n{remedy} "
-                    "If the layout was misjudged, pass --delimiter or --skip-rows."
+                    f"has {len(cells)} of {self.layout.width} columns.\n{remedy}{self.layout_hint}"
                 )
 
     def check_text(self, rows: Rows) -> None:

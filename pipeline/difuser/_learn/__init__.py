@@ -1,0 +1,1 @@
+"""From a clean graph and a log of cascades to a probability for each edge."""
