@@ -1,7 +1,8 @@
 """Influence maximization: the k vertices of a graph that spread furthest.
 
 `maximize` chooses seeds and `evaluate` measures given ones. Both return a `Result`.
-`load` returns a `Graph`, which spares them the reading.
+`load` returns a `Graph`, which spares them the reading, and `learn` one whose probabilities come
+from a log of cascades.
 """
 
 from importlib import import_module
@@ -16,6 +17,7 @@ __all__ = [
     "ResourceError",
     "Result",
     "evaluate",
+    "learn",
     "load",
     "maximize",
 ]
@@ -25,6 +27,7 @@ _LAZY = {
     "Graph": "difuser._graph",
     "Result": "difuser._result",
     "evaluate": "difuser._api.evaluating",
+    "learn": "difuser._api.learning",
     "load": "difuser._api.loading",
     "maximize": "difuser._api.selecting",
 }
@@ -32,6 +35,7 @@ _LAZY = {
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from difuser._api.evaluating import evaluate
+    from difuser._api.learning import learn
     from difuser._api.loading import load
     from difuser._api.selecting import maximize
     from difuser._graph import Graph

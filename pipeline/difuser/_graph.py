@@ -1,4 +1,4 @@
-"""What `load` returns."""
+"""What `load` and `learn` return."""
 
 import atexit
 import os
@@ -10,6 +10,7 @@ import pandas as pd
 
 from difuser._clean import graph as clean
 from difuser._jobs.holding import Held
+from difuser._learn.report import Report
 from difuser._progress.notes import LoggedNotes
 from difuser._report.files import check_output
 from difuser._report.tables import summary_as_text
@@ -20,14 +21,14 @@ from difuser_kernels.edges import CERTAIN
 class Graph:
     """A clean graph that stays where it is used: in memory, on a GPU or on a cluster's workers.
 
-    `difuser.load` makes one, and `maximize` and `evaluate` take it in place of a source. Calls from
-    several threads take turns. Closing it, or dropping it, frees what it holds.
+    `load` and `learn` make one, and `maximize` and `evaluate` take it in place of a source. Calls
+    from several threads take turns. Closing it, or dropping it, frees what it holds.
     """
 
-    def __init__(self, held: Held) -> None:
+    def __init__(self, held: Held, report: Report | None = None) -> None:
         if not isinstance(held, Held):
             raise TypeError("Make a Graph with difuser.load(source).")
-        self._held = held
+        self._held, self._report = held, report
         if held.place["workers"]:
             atexit.register(held.close)
             weakref.finalize(self, _close_aside, held).atexit = False
@@ -41,6 +42,11 @@ class Graph:
     def edges(self) -> int:
         """The number of directed edges."""
         return self._held.summary.edges
+
+    @property
+    def report(self) -> dict[str, Any] | None:
+        """What `difuser learn --json` prints, if `difuser.learn` made this graph."""
+        return None if self._report is None else self._report.to_dict(self._held.summary)
 
     def to_frame(self) -> Any:
         """One row an edge: `source`, `target` and `probability`.
@@ -74,7 +80,8 @@ class Graph:
         _close(self._held, error)
 
     def __repr__(self) -> str:
-        return summary_as_text(self._held.summary)
+        text = summary_as_text(self._held.summary)
+        return text if self._report is None else f"{text}\n\n{self._report.describe()}"
 
     def __reduce__(self) -> NoReturn:
         raise TypeError("A Graph cannot be pickled or copied. Use graph.save and difuser.load.")

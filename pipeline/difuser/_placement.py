@@ -23,7 +23,7 @@ LEAST_GPU_EDGES = 4_000_000
 """Below this, `auto` stays on the CPU, which is done before CuPy and cuDF could be ready."""
 
 _DASK_PACKAGES = {"dask", "dask_expr", "dask_cudf"}
-_COMPILING = "Compiling the kernels for this machine. Later runs reuse them."
+COMPILING = "Compiling the kernels for this machine. Later runs reuse them."
 
 
 @contextmanager
@@ -53,8 +53,29 @@ def open_engine(
     progress.update("load")
     with _threads(settings.threads):
         graph, backend = _load(source, options, settings, progress, keeps_counts)
-    backend.load_kernels(lambda: progress.note(_COMPILING))
+    backend.load_kernels(lambda: progress.note(COMPILING))
     del source  # An engine may long outlive its input.
+    yield EmbeddedEngine(graph, settings.model, backend)
+
+
+def load_on_host(source: Any, options: GraphOptions, settings: Settings) -> Graph:
+    """The clean graph in this process, wherever its source is. No kernel is loaded."""
+    if _package(source) == "cugraph":
+        from difuser._gpu.frames import edge_frame
+
+        source = edge_frame(source)
+    if _package(source) in _DASK_PACKAGES:
+        source = source.compute()
+    with _threads(settings.threads):
+        plan = open_source(source, options, PIECE_BYTES)
+        return load_plan(plan, settings.random_seed, device=False, keeps_counts=True)
+
+
+@contextmanager
+def open_on_cpu(graph: Graph, settings: Settings, progress: Progress) -> Iterator[Engine]:
+    """Yield a graph that is clean already, with its kernels ready."""
+    backend = choose_backend("cpu", settings.threads, progress.note)
+    backend.load_kernels(lambda: progress.note(COMPILING))
     yield EmbeddedEngine(graph, settings.model, backend)
 
 

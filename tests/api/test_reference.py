@@ -12,8 +12,9 @@ from difuser._request.settings import Settings
 from tests.graphs import ROOT
 
 COMMANDS = {"maximize": ["run", "graph"], "evaluate": ["evaluate", "graph", "--seeds", "file"]}
+COMMANDS["learn"] = ["learn", "graph", "--log", "file", "-o", "file"]
 NOT_SETTINGS = {"graph", "seeds", "client", "per_vertex", "command", "json", "output", "plot"}
-NOT_SETTINGS |= {"trace", "progress"}
+NOT_SETTINGS |= {"trace", "progress", "log"}
 
 
 def keywords(function):
@@ -40,4 +41,4 @@ def test_the_manual_gives_every_meaning():
     page = (ROOT / "docs" / "usage.md").read_text(encoding="utf-8")
     rows = re.findall(r"^\| `(?:-p, )?--?([\w-]+).*?` \| (.*) \|$", page, re.MULTILINE)
     assert {flag.replace("-", "_"): text.replace("`", "") for flag, text in rows} == MEANINGS
-    assert MEANINGS.keys() == keywords("maximize").keys() | keywords("evaluate").keys()
+    assert MEANINGS.keys() == set().union(*map(keywords, COMMANDS))

@@ -32,6 +32,8 @@ KEYWORDS = {
     "evaluate": READING | PLACING | MEASURING | words("seeds per_vertex trace"),
     "info": READING | PLACING,
     "prepare": READING,
+    "learn": READING - words("probability repeats counts")
+    | words("log cascade vertex time threads"),
     "doctor": set(),
 }
 ONLY_FLAGS = {
@@ -39,6 +41,7 @@ ONLY_FLAGS = {
     "evaluate": "-p --no-header",
     "info": "-p --no-header",
     "prepare": "-p -o --output --no-header",
+    "learn": "-o --output --no-header",
     "doctor": "",
 }
 OUTCOME = words("seeds gains spread spread_stderr existing_spread cost")
@@ -59,7 +62,7 @@ def flags_of(name):
 
 
 def test_the_package():
-    names = "maximize evaluate load Graph Result DifuserError InputError ResourceError"
+    names = "maximize evaluate load learn Graph Result DifuserError InputError ResourceError"
     assert set(difuser.__all__) == words(names)
     assert all(callable(getattr(difuser, name)) for name in difuser.__all__)
     assert not hasattr(difuser, "minimize")
@@ -82,7 +85,21 @@ def test_load_and_its_graph():
     assert list(parameters)[:2] == ["graph", "probability"]
     assert set(parameters) == READING | PLACING | {"graph", "progress"}
     names = {name for name in dir(difuser.load(HUBS, backend="cpu")) if name[0] != "_"}
-    assert names == words("vertices edges to_frame save close")
+    assert names == words("vertices edges to_frame save close report")
+
+
+def test_learn_and_its_report():
+    parameters = inspect.signature(difuser.learn).parameters
+    assert [p.name for p in parameters.values() if p.kind is not p.KEYWORD_ONLY] == ["graph", "log"]
+    assert set(parameters) == KEYWORDS["learn"] | {"graph", "progress"}
+    report = difuser.learn([("a", "b")], [(cascade, "a", 0) for cascade in range(5)]).report
+    assert set(report) == words(
+        "log columns graph rows repeats unknown_rows unknown_users cascades actions starters"
+        " explained_share evidence_share mean_probability smoothing held_out_cascades"
+        " log_likelihood beats_constant may_be_reversed notes"
+    )
+    assert set(report["log_likelihood"]) == words("learnt constant wc reversed")
+    assert set(report["smoothing"]) == words("edge source target trend")
 
 
 @pytest.mark.parametrize("function", ["maximize", "evaluate", "load"])

@@ -91,3 +91,11 @@ def test_its_own_cluster_leaves_the_process_alone_restarts_workers_and_ends_with
     ran = subprocess.run([sys.executable, script], capture_output=True, text=True, env=os.environ)
     assert (ran.returncode, ran.stdout) == (0, "started\n2.0 1 True\n"), ran.stderr
     assert "Traceback" not in ran.stderr
+
+
+def test_learning_takes_a_graph_from_the_workers(client):
+    log = difuser.evaluate(ROWS, ROWS["source"][:1], 0.2, trace=True, simulations=20).trace
+    with difuser.load(ROWS, "wc", client=client) as there:
+        learnt = difuser.learn(there, log)
+    assert learnt.to_frame().equals(difuser.learn(ROWS, log).to_frame())
+    assert run(learnt, 2).details["workers"] == 0

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import difuser
 from difuser._errors import InputError
 from difuser._gpu.frames import edge_frame
 from difuser._read.load import load_graph
@@ -165,3 +166,9 @@ def test_cupy_without_cudf_reads_on_the_host(emulator, tmp_path):
         patch.setitem(sys.modules, "cudf", None)
         for path in tmp_path.iterdir():
             assert_same_graph(path, path)
+
+
+def test_learning_takes_frames_from_the_device(emulator):
+    log = ROWS.rename(columns={"source": "cascade", "target": "vertex", "times": "time"})
+    learnt = difuser.learn(cudf.from_pandas(ROWS), cudf.from_pandas(log)).to_frame()
+    pd.testing.assert_frame_equal(learnt.to_pandas(), difuser.learn(ROWS, log).to_frame())

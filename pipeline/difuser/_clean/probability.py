@@ -12,6 +12,9 @@ from difuser._errors import InputError
 from difuser_kernels.arrays import Array, array_module
 from difuser_kernels.hashing import GOLDEN64, derive_key
 
+LEARNT = "learnt"
+"""What stands in place of a SPEC for probabilities that come from a log."""
+
 _FORMS = (
     "Pass -p (probability= in Python) a number from 0 to 1, wc, trivalency, uniform:LOW,HIGH, "
     "normal:MEAN,DEVIATION, column:NAME or share:NAME."

@@ -16,11 +16,23 @@ from difuser._progress.showing import command_progress
 from difuser._report.files import atomic, check_output, write_table
 from difuser._report.tables import as_text, summary_as_text
 from difuser._request.choices import PLOT_SUFFIXES, TABLE_SUFFIXES
+from difuser._request.cluster import ClusterOptions
+from difuser._request.log import LogOptions
 from difuser._request.request import Constraints, Request, checked_cluster, make_request
 from difuser._request.settings import Settings
 from difuser._result import Result
 
-_INPUTS = ("graph", "seeds", "candidates", "exclude", "existing", "values", "costs", "blocked")
+_INPUTS = (
+    "graph",
+    "log",
+    "seeds",
+    "candidates",
+    "exclude",
+    "existing",
+    "values",
+    "costs",
+    "blocked",
+)
 
 
 def run(flags: Namespace) -> None:
@@ -74,6 +86,22 @@ def prepare(flags: Namespace) -> None:
     print(_json(summary.to_dict()) if flags.json else text)
 
 
+def learn(flags: Namespace) -> None:
+    from difuser._jobs.learning import run_learning  # Other commands need none of its kernels.
+    from difuser._report.prepared import write_prepared
+
+    _check_standard_input(flags)
+    settings = {"random_seed": flags.random_seed, "threads": flags.threads}
+    given = flags.graph, graph_options(flags), ClusterOptions(), Constraints()
+    request, columns = make_request(*given, **settings), (flags.cascade, flags.vertex, flags.time)
+    _check_output(flags, flags.output, (".parquet",))
+    with command_progress() as progress:
+        graph, report = run_learning(request, flags.log, LogOptions(*columns), progress)
+        write_prepared(flags.output, graph)
+    text = f"{graph.summary.describe()}\n\n{report.describe()}\nSaved as {printable(flags.output)}"
+    print(_json(report.to_dict(graph.summary)) if flags.json else text)
+
+
 def doctor(flags: Namespace) -> None:
     from difuser._gpu.doctor import diagnose, render
 
@@ -82,14 +110,13 @@ def doctor(flags: Namespace) -> None:
 
 
 COMMANDS: dict[str, Callable[[Namespace], None]] = {
-    command.__name__: command for command in (run, evaluate, info, prepare, doctor)
+    command.__name__: command for command in (run, evaluate, info, prepare, learn, doctor)
 }
 
 
 def _request(flags: Namespace) -> Request:
     said = vars(flags)
-    if sum(said.get(name) == "-" for name in _INPUTS) > 1:
-        raise InputError("Standard input can be read only once.\nPass - for at most one file.")
+    _check_standard_input(flags)
     return make_request(
         flags.graph,
         graph_options(flags),
@@ -105,6 +132,11 @@ def _request(flags: Namespace) -> Request:
         Constraints(**{field.name: said.get(field.name) for field in fields(Constraints)}),
         **{field.name: said.get(field.name) for field in fields(Settings)},
     )
+
+
+def _check_standard_input(flags: Namespace) -> None:
+    if sum(vars(flags).get(name) == "-" for name in _INPUTS) > 1:
+        raise InputError("Standard input can be read only once.\nPass - for at most one file.")
 
 
 def _check_output(flags: Namespace, path: str | None, suffixes: tuple[str, ...]) -> None:

@@ -8,13 +8,14 @@ from difuser._cli.flags import add_setting
 from difuser._request.reading import GraphOptions
 
 
-def add_graph_flags(parser: ArgumentParser) -> None:
+def add_graph_flags(parser: ArgumentParser, has_probabilities: bool = True) -> None:
     """Add the flags for what the graph means and for how its file is written."""
     add = partial(add_setting, parser.add_argument_group("what the graph means"))
-    add("probability", "SPEC")
     add("undirected", action="store_true")
-    add("repeats", default="merge")
-    add("counts", "COLUMN")
+    if has_probabilities:
+        add("probability", "SPEC")
+        add("repeats", default="merge")
+        add("counts", "COLUMN")
 
     about = "how the file is written", "Each is worked out unless given."
     add = partial(add_setting, parser.add_argument_group(*about))
@@ -33,4 +34,5 @@ def add_graph_flags(parser: ArgumentParser) -> None:
 
 def graph_options(namespace: Namespace) -> GraphOptions:
     """Collect the parsed flags."""
-    return GraphOptions(**{f.name: getattr(namespace, f.name) for f in fields(GraphOptions)})
+    said = vars(namespace)
+    return GraphOptions(**{f.name: said.get(f.name, f.default) for f in fields(GraphOptions)})

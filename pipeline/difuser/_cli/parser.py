@@ -40,6 +40,7 @@ def make_parser() -> argparse.ArgumentParser:
         "-o", "--output", metavar="FILE", required=True, help="the .parquet file to write"
     )
     _add_shared(prepare)
+    _add_learn(commands)
     about = "Report versions, devices and transports, and check the GPU against the CPU."
     _add_json(commands.add_parser("doctor", help=about, description=about))
     return parser
@@ -100,6 +101,21 @@ def _add_evaluate(commands: Any) -> None:
     _add_shared(parser)
     _add_campaign(parser)
     _add_hardware(parser)
+
+
+def _add_learn(commands: Any) -> None:
+    about = "Learn the probabilities from a log of cascades, and save them as a prepared graph."
+    parser = _add_command(commands, "learn", about, " --log FILE -o FILE")
+    add: Any = parser.add_argument
+    add("--log", metavar="FILE", required=True, help="a table of cascade, vertex and time")
+    add("-o", "--output", metavar="FILE", required=True, help="the .parquet file to write")
+    _add_json(parser)
+    add_setting(parser, "random_seed", "N", type=whole, default=0)
+    add_setting(parser, "threads", "N", type=whole)
+    group = parser.add_argument_group("the log's columns", "Each is worked out unless given.")
+    for name in ("cascade", "vertex", "time"):
+        add_setting(group, name, "COLUMN")
+    add_graph_flags(parser, has_probabilities=False)
 
 
 def _add_shared(parser: argparse.ArgumentParser) -> None:

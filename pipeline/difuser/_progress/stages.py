@@ -9,6 +9,7 @@ from difuser._progress import Progress
 
 _TITLES = {
     "load": "Loading",
+    "learn": "Learning",
     "select": "Selecting",
     "certify": "Certifying",
     "evaluate": "Evaluating",

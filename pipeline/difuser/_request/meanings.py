@@ -5,8 +5,8 @@ from difuser._request.choices import MOST_SAMPLES
 MEANINGS = {
     "k": "How many seeds to choose (default: 50, unless a budget or a target takes its place)",
     "compare": "Measure the top-degree, PageRank and random choices too",
-    "random_seed": "Any integer. It fixes drawn probabilities, samples and simulations "
-    "(default: 0)",
+    "random_seed": "Any integer. It fixes drawn probabilities, samples, simulations and which "
+    "cascades are held out (default: 0)",
     "simulations": "The simulations that measure the spread, at least 2 (default: enough for a "
     "standard error of 0.5%, up to 131,072)",
     "certify": "Prove a bound on the best spread, and the share of it that the seeds reach",
@@ -51,6 +51,10 @@ MEANINGS = {
     "undirected": "Let each row go both ways",
     "repeats": "Whether repeated rows merge into a stronger edge, or count once (default: merge)",
     "counts": "A column that counts interactions, each with the given probability",
+    # The log
+    "cascade": "The log's column of what spreads, such as an item, by name or by position from 1",
+    "vertex": "The log's column of who acts",
+    "time": "The log's column of when, in numbers or dates",
     # How the file is written
     "source": "The column of the vertex that influences, by name or by position from 1",
     "target": "The column of the vertex that is influenced",

@@ -10,7 +10,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from difuser._clean.probability import Probability, parse_probability
+from difuser._clean.probability import LEARNT, Probability, parse_probability
 from difuser._clean.rows import Rows
 from difuser._errors import InputError
 from difuser._labels import printable
@@ -159,7 +159,8 @@ def _plan_file(
     if stored is not None:
         setting = _prepared_setting(stored, file.name)
         if options.probability is None:
-            notes = (f"The probabilities were prepared with -p {setting}.",)
+            origin = "learnt from a log" if setting == LEARNT else f"prepared with -p {setting}"
+            notes = (f"The probabilities were {origin}.",)
         elif _uses_counts(options) and "count" in schema.names:
             options = replace(options, counts="count")
     implied, apart = restore(schema, partition_keys(file.path))
