@@ -17,6 +17,8 @@ from difuser._progress import Progress
 from tests.cluster import workers
 from tests.cluster.graphs import QUICK, assert_as_embedded, interactions, write_parts
 
+pytestmark = pytest.mark.slow
+
 ROWS = interactions()
 
 
@@ -89,7 +91,6 @@ def cramp(client):
     client.run(leave_room, None)
 
 
-@pytest.mark.slow
 def test_a_shard_beyond_the_memory_limit_is_refused_with_remedies_that_work(client, cramp):
     cramp(300 << 20)
     settings = {"client": client, "method": "paper", "probability": 0.001, "k": 1}
@@ -105,7 +106,7 @@ def test_a_shard_beyond_the_memory_limit_is_refused_with_remedies_that_work(clie
     assert message.endswith("\nGive the workers more memory.")
 
 
-@pytest.mark.parametrize("method", ["reverse", pytest.param("paper", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("method", ["reverse", "paper"])
 def test_a_small_worker_is_passed_over(client, cramp, method):
     cramp(1, count=1)
     samples = {"samples": None} if method == "reverse" else {}
@@ -121,7 +122,6 @@ def test_rows_beyond_the_memory_are_refused(client, cramp, tmp_path, monkeypatch
     assert "must read whole" in refusal(ResourceError, tmp_path / "edges.csv.gz", client=client)
 
 
-@pytest.mark.slow
 def test_a_graph_that_fits_no_worker_is_evaluated_on_fasst_samples(client, monkeypatch, notes):
     settings = {"seeds": [1, 4, 7], "probability": 0.05, "per_vertex": True}
     expected = difuser.evaluate(ROWS, simulations=20_000, **settings)

@@ -17,8 +17,9 @@ from difuser_kernels.samples import Samples
 from tests.cluster import workers
 from tests.cluster.graphs import QUICK, assert_same, interactions, write_parts
 
+pytestmark = pytest.mark.slow
+
 ROWS = interactions()
-slow = pytest.mark.slow
 
 
 @pytest.fixture
@@ -33,28 +34,18 @@ def assert_survives(client, graph, **settings):
     assert_same(result, difuser.maximize(ROWS, **settings))
 
 
-@pytest.mark.parametrize(
-    "task",
-    [
-        pytest.param("merge", marks=slow),
-        pytest.param("cut", marks=slow),
-        "paste",
-        pytest.param("simulate", marks=slow),
-    ],
-)
+@pytest.mark.parametrize("task", ["merge", "cut", "paste", "simulate"])
 def test_death_in_a_task(client, parts, task):
     client.run(workers.die_on_task, task, workers=workers.addresses(client)[:1])
     assert_survives(client, parts)
 
 
-@slow
 def test_the_only_worker_dies_and_is_restarted(client_with, parts):
     client = client_with(1)
     client.run(workers.die_on_task, "finish")
     assert_survives(client, parts, timeout=120)
 
 
-@slow
 @pytest.mark.parametrize(("method", "operation"), [("refined", "_sketch"), ("paper", "_build")])
 def test_death_during_a_sketch_build(client, method, operation):
     client.run(workers.die_in, operation, workers=workers.addresses(client)[1:])
@@ -67,7 +58,7 @@ def test_death_between_batches_of_reverse_sets(client, during):
     assert_survives(client, ROWS, method="reverse", samples=None, probability="wc", k=20)
 
 
-@pytest.mark.parametrize("method", ["refined", pytest.param("paper", marks=slow)])
+@pytest.mark.parametrize("method", ["refined", "paper"])
 def test_death_between_seeds_with_rows_that_the_client_sent(client, monkeypatch, method):
     victims = workers.addresses(client)[:1]
 
@@ -91,7 +82,6 @@ def test_questions_that_are_repeated_or_reordered_get_the_same_answers(client):
     assert all(np.array_equal(answer, answers[0][: len(answer)]) for answer in answers)
 
 
-@slow
 def test_a_retiring_worker_hands_over(client, parts, monkeypatch):
     leaver = workers.addresses(client)[1]
     leavers = [leaver]

@@ -28,11 +28,13 @@ from tests.cluster.graphs import (
 )
 from tests.cluster.workers import shards_here, wait_until
 
+pytestmark = pytest.mark.slow
+
 ROWS = interactions()
 
 
 @pytest.mark.parametrize("method", ["refined", "paper"])
-@pytest.mark.parametrize("workers", [1, 2, pytest.param(3, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("workers", [1, 2, 3])
 def test_a_file_and_a_dask_frame(client_with, tmp_path, workers, method):
     client, settings = client_with(workers), {"method": method, "probability": 0.1, "k": 4}
     ROWS.to_csv(tmp_path / "edges.csv", index=False)
@@ -44,7 +46,7 @@ def test_a_file_and_a_dask_frame(client_with, tmp_path, workers, method):
     assert_as_embedded(client, dd.from_pandas(text, npartitions=4), text, **settings)
 
 
-@pytest.mark.parametrize("workers", [1, 2, pytest.param(3, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("workers", [1, 2, 3])
 def test_reverse_sets(client_with, workers):
     client, labels = client_with(workers), ROWS["source"].unique()[:200].tolist()
     settings = {"method": "reverse", "samples": None, "tolerance": 0.04}
@@ -62,7 +64,6 @@ def test_a_certificate(client):
     assert there.certified_ratio == here.certified_ratio >= 0.7
 
 
-@pytest.mark.slow
 def test_two_edges_on_four_workers(client_with):
     two = pd.DataFrame({"source": ["a", "b"], "target": ["b", "c"]})
     client = client_with(4)

@@ -65,6 +65,7 @@ def test_two_shards(cuda, name, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["refined", "lt", "values", "budget"])
+@pytest.mark.slow
 def test_as_many_samples_as_the_tolerance_needs(cuda, name):
     settings = RUNS[name] | {"method": "reverse", "tolerance": 0.02, "simulations": 64}
     on_gpu, on_cpu = (difuser.maximize(EDGES, **settings, backend=b) for b in ("cuda", "cpu"))
@@ -72,6 +73,7 @@ def test_as_many_samples_as_the_tolerance_needs(cuda, name):
     assert outcome(on_gpu) == outcome(on_cpu)
 
 
+@pytest.mark.slow
 def test_a_loaded_graph_with_its_variants_deadlines_targets_and_traces(cuda):
     rows = pd.concat([EDGES, EDGES[:30]])
     on_gpu, on_cpu = (difuser.load(rows, backend=name) for name in ("cuda", "cpu"))

@@ -51,6 +51,7 @@ def test_short_lists_give_exhaustive_greedy(least, budget, shards):
 
 
 @pytest.mark.parametrize(("probability", "model"), [(0.03, "ic"), (0.12, "ic"), ("wc", "lt")])
+@pytest.mark.slow
 def test_a_smaller_tolerance_draws_more_and_loses_less(probability, model):
     graph = random_graph(2, 3000, 15_000, probability)
     engine, campaign = EmbeddedEngine(graph, model, CpuBackend()), Campaign(graph.summary.vertices)
