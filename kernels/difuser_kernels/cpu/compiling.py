@@ -78,4 +78,5 @@ def _cache_folder(chosen: str) -> str:
     sources = sorted([*here.rglob("*.py"), *(f for glob in shared for f in here.parent.glob(glob))])
     version = hashlib.blake2b(b"".join(map(Path.read_bytes, sources)), digest_size=8).hexdigest()
     root = chosen or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    return str(Path(root) / "difuser" / version)
+    # In one folder, two releases of Numba would overwrite each other's code.
+    return str(Path(root) / "difuser" / f"{version}-{numba.__version__}")
