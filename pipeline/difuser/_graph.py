@@ -4,18 +4,20 @@ import atexit
 import os
 import threading
 import weakref
-from typing import Any, NoReturn, Self
+from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 import pandas as pd
 
 from difuser._clean import graph as clean
 from difuser._jobs.holding import Held
-from difuser._learn.report import Report
 from difuser._progress.notes import LoggedNotes
 from difuser._report.files import check_output
 from difuser._report.tables import summary_as_text
 from difuser._result import frame_for_user
 from difuser_kernels.edges import CERTAIN
+
+if TYPE_CHECKING:  # It would import all the readers of logs.
+    from difuser._learn.report import Report
 
 
 class Graph:
@@ -25,7 +27,7 @@ class Graph:
     from several threads take turns. Closing it, or dropping it, frees what it holds.
     """
 
-    def __init__(self, held: Held, report: Report | None = None) -> None:
+    def __init__(self, held: Held, report: "Report | None" = None) -> None:
         if not isinstance(held, Held):
             raise TypeError("Make a Graph with difuser.load(source).")
         self._held, self._report = held, report
