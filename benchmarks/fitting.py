@@ -4,15 +4,14 @@ Each figure is the most that any step asks of one GPU, with what earlier steps h
 the default that includes its fall-back to `refined`. It needs CuPy, but no driver.
 """
 
-import tomllib
 from functools import cache
-from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.catalogue import PAPER
 from benchmarks.report import command_parser, print_table, run_command
 from difuser._clean.probability import parse_probability
 from difuser._cluster.copies import copy_bytes
@@ -32,7 +31,6 @@ from difuser_kernels.edges import to_thresholds
 from difuser_kernels.samples import Samples
 from difuser_kernels.sets.turning import in_edge_bytes
 
-PAPER = tomllib.loads((Path(__file__).parents[1] / "data" / "paper.toml").read_text())
 _HOST_BYTES = 400 << 30  # The paper's nodes have 1 TB, and use two GPUs each.
 _IDLE_SET_BYTES = 9  # for each vertex, in a shard that has dropped its sets: counts and eligibility
 

@@ -11,7 +11,7 @@ from difuser._engine.backends import choose_backend
 from difuser._engine.embedded import EmbeddedEngine
 from difuser._engine.protocol import Engine
 from difuser._progress import Progress
-from difuser._read.load import PIECE_BYTES, load_plan
+from difuser._read.load import PIECE_BYTES, load_graph, load_plan
 from difuser._read.sources import open_source
 from difuser._request.cluster import ClusterOptions
 from difuser._request.reading import GraphOptions
@@ -39,10 +39,7 @@ def open_engine(
 
     With `keeps_counts`, its variants may have other probabilities.
     """
-    if _package(source) == "cugraph":
-        from difuser._gpu.frames import edge_frame
-
-        source = edge_frame(source)
+    source = _without_cugraph(source)
     if _wants_cluster(source, settings, cluster):
         from difuser._cluster import open_cluster_engine
 
@@ -60,15 +57,11 @@ def open_engine(
 
 def load_on_host(source: Any, options: GraphOptions, settings: Settings) -> Graph:
     """The clean graph in this process, wherever its source is. No kernel is loaded."""
-    if _package(source) == "cugraph":
-        from difuser._gpu.frames import edge_frame
-
-        source = edge_frame(source)
+    source = _without_cugraph(source)
     if _package(source) in _DASK_PACKAGES:
         source = source.compute()
     with _threads(settings.threads):
-        plan = open_source(source, options, PIECE_BYTES)
-        return load_plan(plan, settings.random_seed, device=False, keeps_counts=True)
+        return load_graph(source, options, settings.random_seed, keeps_counts=True)
 
 
 @contextmanager
@@ -77,6 +70,15 @@ def open_on_cpu(graph: Graph, settings: Settings, progress: Progress) -> Iterato
     backend = choose_backend("cpu", settings.threads, progress.note)
     backend.load_kernels(lambda: progress.note(COMPILING))
     yield EmbeddedEngine(graph, settings.model, backend)
+
+
+def _without_cugraph(source: Any) -> Any:
+    """A cuGraph graph's rows, or any other source as it is."""
+    if _package(source) == "cugraph":
+        from difuser._gpu.frames import edge_frame
+
+        source = edge_frame(source)
+    return source
 
 
 def _load(

@@ -11,7 +11,7 @@ from difuser_kernels.cpu import simd
 from difuser_kernels.cpu.compiling import inlined, int64, uint64
 from difuser_kernels.cpu.frontier import Adjacency
 from difuser_kernels.cpu.sampling import CHUNK, chunk_mask, mix
-from difuser_kernels.cpu.sets.skipping import scramble, state_at
+from difuser_kernels.cpu.sets.skipping import splitmix_one
 from difuser_kernels.hashing import GOLDEN
 
 _LANE_BITS = 5
@@ -41,7 +41,7 @@ def run_abreast(
     """Fill the rows of `gains`, unless the cascades outgrow the room. The marks end as 0."""
     streams, head, tail = queue[QUEUE - ABREAST :], 0, 0
     for lane in range(len(gains)):
-        streams[lane] = scramble(state_at(key, first + lane))
+        streams[lane] = splitmix_one(key, first + lane)
     for column, seed in enumerate(seeds):
         for lane in range(len(gains) * (tail <= ROOM)):
             gains[lane, column], tail = 0, _join(marks, queue, tail, seed, uint64(lane))
@@ -71,7 +71,7 @@ def _toss(
     for entry in queue[head:tail]:
         source, lane = entry >> uint64(_LANE_BITS), entry & uint64(ABREAST - 1)
         edge, end = graph.offsets[source], graph.offsets[source + uint64(1)]
-        key = scramble(state_at(streams[lane], source))
+        key = splitmix_one(streams[lane], source)
         while True:
             present = chunk_mask(end - edge)
             draws = mix(simd.load_some(graph.neighbours, edge, CHUNK, present) * GOLDEN + key) >> 1

@@ -12,7 +12,7 @@ from difuser_kernels.cpu.compiling import inlined, kernel
 from difuser_kernels.cpu.crew import claim, stopped
 from difuser_kernels.cpu.frontier import Adjacency
 from difuser_kernels.cpu.sampling import CHUNK, chunk_mask, mix
-from difuser_kernels.cpu.sets.skipping import scramble, state_at
+from difuser_kernels.cpu.sets.skipping import splitmix_one
 from difuser_kernels.hashing import GOLDEN
 
 _SCOUTS = 4
@@ -176,8 +176,3 @@ def _sort(level: np.ndarray, bitmap: np.ndarray) -> None:
         while bits:
             level[at], bits = 64 * word + simd.lowest_bit(bits), bits & bits - uint64(1)
             at += 1
-
-
-@inlined
-def splitmix_one(state: int, position: int) -> int:
-    return scramble(state_at(state, position))

@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 
 from difuser_kernels.arrays import Array, array_module, to_host
-from difuser_kernels.edges import CERTAIN, Edges
+from difuser_kernels.edges import CERTAIN
 
 TABLE_BITS = 10
 SHIFT_BITS = 6
@@ -45,34 +45,6 @@ class InEdges:
     def peaks(self, vertices: np.ndarray) -> np.ndarray:
         """The peaks of some vertices, on the host."""
         return to_host(self.records[array_module(self.records).asarray(vertices), 1]) >> 32
-
-    @classmethod
-    def of(cls, turned: Edges) -> "InEdges":
-        """From edges that are turned round, with ascending neighbours in each group."""
-        xp, is_linear = array_module(turned.offsets), turned.floors is not None
-        degrees = xp.diff(turned.offsets)
-        owners = turned.as_list().sources
-        peaks = xp.zeros(turned.vertices, dtype=np.uint32)
-        xp.maximum.at(peaks, owners, turned.thresholds)
-        is_even = bool((peaks[owners] == turned.thresholds).all())
-        records = xp.empty((turned.vertices, 2), dtype=np.uint64)
-        records[:, 0] = turned.offsets[:-1]
-        records[:, 1] = peaks.astype(np.uint64) << np.uint64(32)
-        records[:, 1] |= xp.where(peaks > 0, degrees, 0).astype(np.uint64)
-        thresholds, floors = (None, None) if is_even else (turned.thresholds, turned.floors)
-        strengths = xp.zeros(turned.vertices, dtype=np.int64)
-        xp.add.at(strengths, turned.targets, turned.thresholds.astype(np.int64))
-        onward = (turned.thresholds >> 16).astype(np.int64) * (strengths[owners] >> 15)
-        xp.add.at(strengths, turned.targets, onward)
-        return cls(
-            records,
-            scales(peaks.astype(np.int64)).astype(np.uint32),
-            strengths,
-            turned.targets,
-            thresholds,
-            floors,
-            is_linear,
-        )
 
 
 @cache

@@ -10,15 +10,31 @@ from difuser_kernels.hashing import GOLDEN, WORD, mix, splitmix
 from difuser_kernels.reference import assemble
 from difuser_kernels.samples import LANES
 from difuser_kernels.sets.batch import FIGURES, MEMBERS, RATE_BITS, SIZES, STOPPED, VISITS, Batch
-from difuser_kernels.sets.in_edges import FEW_EDGES, LIKELY, SHIFT_BITS, InEdges, surprise
+from difuser_kernels.sets.in_edges import FEW_EDGES, LIKELY, SHIFT_BITS, InEdges, scales, surprise
 from difuser_kernels.sets.pairs import PairShard
 
 
 def in_edges(edges: Edges) -> InEdges:
     """Turn a graph round."""
     rows = edges.as_list()
-    turned = EdgeList(rows.targets, rows.sources, rows.thresholds, rows.floors)
-    return InEdges.of(assemble([turned], edges.vertices))
+    vertices, is_linear = edges.vertices, edges.floors is not None
+    turned = assemble(
+        [EdgeList(rows.targets, rows.sources, rows.thresholds, rows.floors)], vertices
+    )
+    owners, peaks = turned.as_list().sources, np.zeros(vertices, dtype=np.uint32)
+    np.maximum.at(peaks, owners, turned.thresholds)
+    is_even = (peaks[owners] == turned.thresholds).all()
+    thresholds, floors = (None, None) if is_even else (turned.thresholds, turned.floors)
+    records = np.empty((vertices, 2), dtype=np.uint64)
+    records[:, 0] = turned.offsets[:-1]
+    records[:, 1] = peaks.astype(np.uint64) << np.uint64(32)
+    records[:, 1] |= np.where(peaks > 0, np.diff(turned.offsets), 0).astype(np.uint64)
+    strengths = np.zeros(vertices, dtype=np.int64)
+    np.add.at(strengths, turned.targets, turned.thresholds.astype(np.int64))
+    onward = (turned.thresholds >> 16).astype(np.int64) * (strengths[owners] >> 15)
+    np.add.at(strengths, turned.targets, onward)
+    factors = scales(peaks.astype(np.int64)).astype(np.uint32)
+    return InEdges(records, factors, strengths, turned.targets, thresholds, floors, is_linear)
 
 
 class Vertex:

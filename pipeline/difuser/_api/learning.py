@@ -48,20 +48,7 @@ def learn(
 
     `graph`, `progress` and the errors are those of `maximize`.
     """
-    options = GraphOptions(
-        undirected=undirected,
-        source=source,
-        target=target,
-        format=format,
-        delimiter=delimiter,
-        decimal=decimal,
-        comments=comments,
-        header=header,
-        skip_rows=skip_rows,
-        encoding=encoding,
-        sheet=sheet,
-        labels=labels,
-    )
+    options = GraphOptions.among(locals())
     given = held_or_source(graph), options, ClusterOptions(), Constraints()
     request = make_request(*given, random_seed=random_seed, threads=threads)
     with python_progress(checked_switch("progress", progress)) as shown:

@@ -83,23 +83,7 @@ def maximize(
     """
     request = make_request(
         held_or_source(graph),
-        GraphOptions(
-            probability=probability,
-            undirected=undirected,
-            repeats=repeats,
-            counts=counts,
-            source=source,
-            target=target,
-            format=format,
-            delimiter=delimiter,
-            decimal=decimal,
-            comments=comments,
-            header=header,
-            skip_rows=skip_rows,
-            encoding=encoding,
-            sheet=sheet,
-            labels=labels,
-        ),
+        GraphOptions.among(locals()),
         checked_cluster(workers, scheduler, client, protocol, dask_config, timeout, devices),
         Constraints(
             candidates, exclude, existing, values, costs, budget, blocked, steps, target_spread

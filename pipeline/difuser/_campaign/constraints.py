@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from difuser._campaign.campaign import Campaign, PerVertex
-from difuser._campaign.side_files import note, read_labels, read_numbers
+from difuser._campaign.side_files import read_labels, read_numbers
 from difuser._campaign.side_table import open_table
 from difuser._clean.graph import Labelled
 from difuser._errors import InputError
 from difuser._labels import counted, some_of
+from difuser._progress.notes import LoggedNotes
 from difuser._request.request import Constraints, Request
 from difuser._result import Result
 
@@ -59,7 +60,7 @@ class Listing:
 
     def _settled(self, graph: Labelled) -> "Listing":
         """The first line is a header if the graph has no such vertex."""
-        first = f"{self.place}: the first line, {self.labels[0]}, was"
+        first, note = f"{self.place}: the first line, {self.labels[0]}, was", LoggedNotes().note
         if graph.find(self.labels[:1])[0] >= 0:
             note(f"{first} read as a label. Delete it if it is a header that pandas or R wrote.")
             return replace(self, may_be_headed=False)

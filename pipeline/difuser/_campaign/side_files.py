@@ -3,7 +3,6 @@
 Labels from text stay text. `Graph.find` matches them to the graph's own.
 """
 
-import logging
 import re
 from typing import Any
 
@@ -19,6 +18,7 @@ from difuser._campaign.side_table import (
     open_table,
 )
 from difuser._errors import InputError
+from difuser._progress.notes import LoggedNotes
 from difuser._read.columns import role_of
 from difuser._read.glimpse import is_number
 from difuser._read.numbers import parse_numbers, shown
@@ -68,11 +68,6 @@ def read_numbers(source: Any, what: str) -> tuple[list, np.ndarray]:
     return labels, _numbers(table, _column(table, rest[-1] if number is None else number, noun))
 
 
-def note(message: str) -> None:
-    """Point out a guess. The command shows it on standard error."""
-    logging.getLogger("difuser").warning("%s", message)
-
-
 def _index_or_values(table: SideTable) -> int:
     """A series of numbers may list labels, or say something about the labels in its index."""
     assert table.header is not None
@@ -85,7 +80,7 @@ def _index_or_values(table: SideTable) -> int:
     # Filtering a frame leaves row numbers that ascend, and a column's name says what it holds.
     row_numbers = all(map(str.isdecimal, index)) and index == sorted(index, key=int)
     if above_index or not (above_values or (row_numbers and not table.header[0])):
-        note(
+        LoggedNotes().note(
             f"{table.name}: the labels were taken from the values of the series, not from its "
             "index. If the index holds them, pass that alone."
         )

@@ -20,6 +20,7 @@ from difuser._read.glimpse import is_distinct, is_number
 from difuser._read.text.header import Row
 from difuser._read.text.layout import (
     BLANKS,
+    EXCEL_HINT,
     MOST_TITLE_LINES,
     SAMPLE_LINES,
     filled_width,
@@ -156,7 +157,7 @@ def _without_repeats(pairs: list[tuple[str, Any]], name: str) -> dict[str, Any]:
 
 
 def _from_text(text: str, file: File, numbered: bool, delimiter: str | None) -> SideTable:
-    if hint := re.match(r'"?sep=(.)"?(?=\n)', text):
+    if hint := re.match(rf"{EXCEL_HINT.pattern}(?=\n)", text):
         text, delimiter = text[hint.end() :], hint[1]
     delimiter = delimiter or _delimiter(text, numbered)
     rows = _split(text + "\n", delimiter, file.name)

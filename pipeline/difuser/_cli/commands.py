@@ -8,7 +8,6 @@ from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
-from difuser._cli.graph_flags import graph_options
 from difuser._errors import InputError
 from difuser._jobs import run_evaluation, run_preparation, run_selection, summarise
 from difuser._labels import printable, strict_json
@@ -18,6 +17,7 @@ from difuser._report.tables import as_text, summary_as_text
 from difuser._request.choices import PLOT_SUFFIXES, TABLE_SUFFIXES
 from difuser._request.cluster import ClusterOptions
 from difuser._request.log import LogOptions
+from difuser._request.reading import GraphOptions
 from difuser._request.request import Constraints, Request, checked_cluster, make_request
 from difuser._request.settings import Settings
 from difuser._result import Result
@@ -80,7 +80,7 @@ def prepare(flags: Namespace) -> None:
     _check_output(flags, flags.output, (".parquet",))
     with command_progress() as progress:
         progress.update("load")
-        options = graph_options(flags)
+        options = GraphOptions.among(vars(flags))
         summary = run_preparation(flags.graph, options, flags.random_seed, flags.output)
     text = f"{summary.describe()}\nSaved as {printable(flags.output)}"
     print(_json(summary.to_dict()) if flags.json else text)
@@ -92,7 +92,7 @@ def learn(flags: Namespace) -> None:
 
     _check_standard_input(flags)
     settings = {"random_seed": flags.random_seed, "threads": flags.threads}
-    given = flags.graph, graph_options(flags), ClusterOptions(), Constraints()
+    given = flags.graph, GraphOptions.among(vars(flags)), ClusterOptions(), Constraints()
     request, columns = make_request(*given, **settings), (flags.cascade, flags.vertex, flags.time)
     _check_output(flags, flags.output, (".parquet",))
     with command_progress() as progress:
@@ -119,7 +119,7 @@ def _request(flags: Namespace) -> Request:
     _check_standard_input(flags)
     return make_request(
         flags.graph,
-        graph_options(flags),
+        GraphOptions.among(vars(flags)),
         checked_cluster(
             flags.workers,
             flags.scheduler,

@@ -1,11 +1,9 @@
 """The flags that say how to read a graph. Each is a field of `GraphOptions`."""
 
-from argparse import ArgumentParser, BooleanOptionalAction, Namespace
-from dataclasses import fields
+from argparse import ArgumentParser, BooleanOptionalAction
 from functools import partial
 
 from difuser._cli.flags import add_setting
-from difuser._request.reading import GraphOptions
 
 
 def add_graph_flags(parser: ArgumentParser, has_probabilities: bool = True) -> None:
@@ -30,9 +28,3 @@ def add_graph_flags(parser: ArgumentParser, has_probabilities: bool = True) -> N
     add("encoding", "NAME")
     add("sheet", "NAME")
     add("labels", "ATTRIBUTE")
-
-
-def graph_options(namespace: Namespace) -> GraphOptions:
-    """Collect the parsed flags."""
-    said = vars(namespace)
-    return GraphOptions(**{f.name: said.get(f.name, f.default) for f in fields(GraphOptions)})

@@ -24,8 +24,7 @@ from difuser._jobs.holding import Visit, visiting
 from difuser._jobs.results import how_chosen, make_result, with_proof
 from difuser._jobs.target import select_for_target, sized_as
 from difuser._progress import Progress
-from difuser._read.load import PIECE_BYTES, load_graph, load_plan
-from difuser._read.sources import open_source
+from difuser._read.load import load_graph
 from difuser._report.files import check_output
 from difuser._report.tables import cap_note
 from difuser._request.cluster import ClusterOptions
@@ -121,8 +120,7 @@ def run_preparation(
     from difuser._report.prepared import write_prepared  # Other jobs need no Parquet writer.
 
     check_output(path, (".parquet",))
-    plan = open_source(source, options, PIECE_BYTES)
-    graph = load_plan(plan, random_seed, device=False, keeps_counts=True)
+    graph = load_graph(source, options, random_seed, keeps_counts=True)
     write_prepared(path, graph)
     return graph.summary
 

@@ -29,9 +29,7 @@ class Side:
     """What the sources, or the targets, do to the odds of their edges."""
 
     kinds: np.ndarray  # for each vertex, the row of its degree in `terms`
-    terms: (
-        np.ndarray
-    )  # 1, and how far log2(degree) is above 0, 1, 2 and so on, less the edges' mean
+    terms: np.ndarray  # 1, and how far log2(degree) is above 0, 1, 2 and so on, less their mean
     slopes: np.ndarray  # of all terms but the first: the trend bends at each doubling of the degree
     factors: np.ndarray
 

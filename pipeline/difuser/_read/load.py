@@ -22,9 +22,15 @@ from difuser_kernels.host import cores
 PIECE_BYTES = 32 << 20
 
 
-def load_graph(source: Any, options: GraphOptions, random_seed: int, device: bool = False) -> Graph:
+def load_graph(
+    source: Any,
+    options: GraphOptions,
+    random_seed: int,
+    device: bool = False,
+    keeps_counts: bool = False,
+) -> Graph:
     """Load a file, a folder, a table or a graph object. With `device`, the edges are on the GPU."""
-    return load_plan(open_source(source, options, PIECE_BYTES), random_seed, device)
+    return load_plan(open_source(source, options, PIECE_BYTES), random_seed, device, keeps_counts)
 
 
 def load_plan(plan: Plan, random_seed: int, device: bool, keeps_counts: bool = False) -> Graph:

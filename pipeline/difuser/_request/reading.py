@@ -1,7 +1,8 @@
 """How to read a graph, and what it means."""
 
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Literal, Self
 
 
 @dataclass(frozen=True)
@@ -23,3 +24,8 @@ class GraphOptions:
     encoding: str | None = None
     sheet: str | None = None
     labels: str | None = None  # the attribute that names the vertices
+
+    @classmethod
+    def among(cls, said: Mapping[str, Any]) -> Self:
+        """Those of a function's arguments, or of a command's flags, that are options."""
+        return cls(**{f.name: said[f.name] for f in fields(cls) if f.name in said})

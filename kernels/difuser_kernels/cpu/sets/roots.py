@@ -17,6 +17,7 @@ from difuser_kernels.cpu.sets.skipping import (
     gap,
     record_of,
     scramble,
+    splitmix_one,
     state_at,
     thinning,
 )
@@ -84,13 +85,13 @@ def sets_of(deal: Deal, place: int) -> tuple[int, int, int, int]:
         root, worth = uint64(deal.roots[uint64(place)]), deal.worths[uint64(place)]
     rounding = int64(mix_one(root * uint64(GOLDEN) + deal.key)) >> 32 - RATE_BITS
     low, high = int64(deal.low * worth) + rounding, int64(deal.high * worth) + rounding
-    return root, scramble(state_at(deal.key, root)), low >> RATE_BITS, high >> RATE_BITS
+    return root, splitmix_one(deal.key, root), low >> RATE_BITS, high >> RATE_BITS
 
 
 @inlined
 def set_stream(stream: int, number: int) -> int:
     """The stream of one of a root's sets."""
-    return scramble(state_at(stream, (1 << 32) + number))
+    return splitmix_one(stream, (1 << 32) + number)
 
 
 @inlined
@@ -118,7 +119,7 @@ def _deal(
 ) -> int:
     begin, word = record_of(graph, root)
     start, degree = int64(begin), int64(word & uint64(WORD))
-    key = scramble(state_at(stream, 0 if size == LANES else 1 + first))
+    key = splitmix_one(stream, 0 if size == LANES else 1 + first)
     count, last_lane = 0, uint64((1 << bits) - 1)
     for edge in range(0, degree, CHUNK):
         present = chunk_mask(degree - edge)

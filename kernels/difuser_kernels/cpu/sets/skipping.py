@@ -53,6 +53,12 @@ def scramble(x: int) -> int:
 
 
 @inlined
+def splitmix_one(stream: int, position: int) -> int:
+    """The draw at one position of a stream."""
+    return scramble(state_at(stream, position))
+
+
+@inlined
 def surprise(table: np.ndarray, word: int) -> int:
     """-log2(word / 2**32), with 32 binary places."""
     zeros = simd.element(simd.leading_zeros(simd.splat(word, 32, 1)), 0)

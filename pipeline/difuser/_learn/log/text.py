@@ -15,10 +15,12 @@ from difuser._learn.log.columns import is_header
 from difuser._learn.log.table import Batch, Table
 from difuser._read.columns import Columns
 from difuser._read.files import File
+from difuser._read.glimpse import is_distinct
 from difuser._read.text.block import Block
 from difuser._read.text.header import Row, usual_width
 from difuser._read.text.layout import (
     BLANKS,
+    EXCEL_HINT,
     MOST_TITLE_LINES,
     Layout,
     Line,
@@ -41,7 +43,7 @@ def open_text(file: File, options: LogOptions, unit: str = "line") -> Table | No
     marks = _comment_marks(file)
     sample = take_sample(file, GraphOptions(comments=marks))
     lines, skip, delimiter = sample.lines, 0, None
-    if lines and (hint := re.fullmatch(r'"?sep=(.)"?', lines[0].text)):  # Excel's own hint
+    if lines and (hint := EXCEL_HINT.fullmatch(lines[0].text)):
         lines, skip, delimiter = lines[1:], lines[0].number, hint[1]
     if not lines:
         return None
@@ -127,10 +129,7 @@ def _names(header: Row | None, rows: list[Row]) -> list[str]:
     if header is None:
         return [""] * width
     names = header.cells[: filled_width(header.cells)]
-    if names and all(filled_width(row.cells) == len(names) + 1 for row in rows) and _is_index(rows):
+    is_short = all(filled_width(row.cells) == len(names) + 1 for row in rows)
+    if names and is_short and is_distinct([row.cells[0] for row in rows]):
         return ["", *names]  # R writes no cell above the names of the rows.
     return names or [""] * width
-
-
-def _is_index(rows: list[Row]) -> bool:
-    return len({row.cells[0] for row in rows}) == len(rows)

@@ -22,6 +22,8 @@ BLANKS = " "
 DELIMITERS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "pipe", BLANKS: "space"}
 SAMPLE_LINES = GLIMPSE_ROWS
 MOST_TITLE_LINES = 20
+EXCEL_HINT = re.compile(r'"?sep=(.)"?')
+"""A first line that names the delimiter."""
 
 _SAMPLE_BYTES = 1 << 16
 _CUT_SHORT = re.compile(r"[,;]$|[({\[][^(){}\[\]]*$")

@@ -19,6 +19,7 @@ from difuser._read.text.header import Row, Top, find_top, usual_width
 from difuser._read.text.layout import (
     BLANKS,
     DELIMITERS,
+    EXCEL_HINT,
     Layout,
     Sample,
     filled_width,
@@ -45,7 +46,7 @@ def plan_text(
     """Plan an edge list. Only a file that stands `alone` can have an `n m` line."""
     sample = take_sample(file, options)
     lines, delimiter = sample.lines, options.delimiter
-    if lines and (hint := re.fullmatch(r'"?sep=(.)"?', lines[0].text)):  # Excel's own hint
+    if lines and (hint := EXCEL_HINT.fullmatch(lines[0].text)):
         options = replace(options, skip_rows=lines[0].number)
         lines, delimiter = lines[1:], delimiter or hint[1]
     if options.header is not True and (mark := dictionary_delimiter(file, lines, delimiter)):
