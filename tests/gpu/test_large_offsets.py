@@ -85,7 +85,7 @@ def test_reverse_sets(emulator, far, linear):
             for name in ("sources", "thresholds", "floors")
         }
         records = backend.place(near.records + np.array([HOLE, 0], dtype=np.uint64))
-        graph = replace(near, records=records, scales=backend.place(near.scales), **moved)
+        graph = replace(near, records=records, **moved)
         assert_array_equal(counts(backend, graph), counts(cpu, near))
 
 

@@ -19,9 +19,9 @@ def everyone(vertices):
 def random_problem(rng):
     vertices = int(rng.integers(1, 25))
     edges = random_edges(rng, vertices, int(rng.integers(8 * vertices)), rng.random() < 0.4)
-    if rng.random() < 0.25:  # A hub with so many unlikely in-edges that they are skipped.
+    if rng.random() < 0.25:  # A hub with many in-edges, which get coins if they are likely.
         vertices, spokes = 80, np.arange(1, 80)
-        chances = np.append(rng.choice([0.03, 0.01][: rng.integers(1, 3)], 79), np.full(79, 0.5))
+        chances = np.append(rng.choice(rng.choice([0.3, 0.03, 0.01], 2), 79), np.full(79, 0.5))
         edges = edges_of(80, np.append(spokes, 0 * spokes), np.append(0 * spokes, spokes), chances)
     population, rates = everyone(vertices), [0, rng.choice([0.3, 1, 2]), rng.choice([2.5, 7])]
     if rng.random() < 0.5:
@@ -49,9 +49,9 @@ def answers(shards, batches):
     steps = [
         Step(rows[at:][:4], rng.integers(WHOLE, size=len(rows[at:][:4])), 9000) for at in (0, 2, 1)
     ]
-    goal = Goal(rows[:1], rng.choice([1.0, 1.0, 2.5], len(listed)), 9.0)
+    goal = Goal(rows[:1], *rng.choice([1.0, 1.0, 2.5], (2, len(listed))), 9.0)
     found = [total("draw", batches=batches[:1]), total("draw")]
-    found += [counts := total("counts", np.arange(vertices))]
+    found += [counts := total("counts", np.arange(vertices)), total("luck", listed)]
     found += [total("probe", listed, rows[:seeds], rows[seeds:], True) for seeds in (1, 3, 0)]
     found += [total("price", listed, steps[:count]) for count in (1, 3, 0)]
     found += [cover(partial(total, "probe", listed), goal), shards[0].hub(listed[:1], 2.0)]

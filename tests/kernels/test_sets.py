@@ -1,5 +1,6 @@
 """The CPU's reverse sets match the plain reference bit for bit, and both match exact counts."""
 
+from bisect import bisect_left
 from dataclasses import astuple, replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from difuser_kernels.cpu import CpuBackend
 from difuser_kernels.edges import CERTAIN
 from difuser_kernels.sets import reference
 from difuser_kernels.sets.batch import Batch, Population, Tally
-from difuser_kernels.sets.in_edges import SHIFT_BITS, scales, surprise
+from difuser_kernels.sets.in_edges import gap
 from tests.exact import Exact
 from tests.kernels.graphs import edges_of, random_edges, random_pairs
 from tests.kernels.sets import answers, everyone, random_problem
@@ -25,7 +26,9 @@ quick = settings(max_examples=60, derandomize=True, deadline=None, database=None
 def test_operations_match_the_reference(random_seed, threads, shares):
     edges, population, batches = random_problem(np.random.default_rng(random_seed))
     backend, plain = CpuBackend(threads), reference.in_edges(edges)
-    assert_equal(astuple(graph := backend.turn(edges)), astuple(plain))
+    graph = backend.turn(edges)
+    assert_equal(astuple(by_target := replace(graph, outgoing=None)), astuple(plain))
+    graph = graph if random_seed % 2 else by_target
     fast = [backend.set_shard(graph, population, share, shares) for share in range(shares)]
     expected = answers([reference.ReferenceSetShard(plain, population, 0, 1)], batches)
     assert_equal(answers(fast, batches), expected)
@@ -40,7 +43,7 @@ def test_large_sets_and_full_logs_give_the_same_on_any_threads(monkeypatch):
     def on(threads):
         backend = CpuBackend(threads)
         graph = backend.turn(edges)
-        assert_equal(astuple(graph), plain)
+        assert_equal(astuple(replace(graph, outgoing=None)), plain)
         return answers([backend.set_shard(graph, everyone(3000), 0, 1)], batches)
 
     expected = on(1)
@@ -98,15 +101,10 @@ def test_skipping_keeps_each_edge_to_its_probability():
 @pytest.mark.parametrize("p", [1e-8, 1e-4, 0.01, 0.3, 0.5, 0.999])
 def test_skips_are_geometric_to_six_places(p):
     threshold = round(p * CERTAIN)
-    factor, shift = divmod(int(scales(np.array([threshold]))[0]), 1 << SHIFT_BITS)
-    gaps = np.add.outer([0, 1, 2, 10, 100, 10**4, 10**7], [0, 1]).ravel()
-    low, high = np.zeros(len(gaps), np.int64), np.full(len(gaps), 2**32)
-    for _ in range(32):  # The largest word that still skips this many edges.
-        middle = (low + high) // 2
-        skips = surprise(middle | 1) * factor >> shift >= gaps
-        low, high = np.where(skips, middle, low), np.where(skips, high, middle)
-    chances, p = (low[::2] - low[1::2]) / 2**32, threshold / CERTAIN
-    assert_allclose(chances, p * (1 - p) ** gaps[::2], atol=min(1e-6, p / 1000 + 1e-9))
+    gaps, points = np.array([0, 1, 2, 10, 100, 10**4, 10**7]), range(CERTAIN)
+    firsts = [bisect_left(points, g, key=lambda x: gap(x, threshold)) for g in (*gaps, *gaps + 1)]
+    chances, p = np.diff(np.reshape(firsts, (2, -1)), axis=0)[0] / CERTAIN, threshold / CERTAIN
+    assert_allclose(chances, p * (1 - p) ** gaps, atol=min(1e-6, p / 1000 + 1e-9))
 
 
 def test_a_shard_follows_the_batches_that_it_is_given():

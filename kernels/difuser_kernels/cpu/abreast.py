@@ -10,8 +10,7 @@ import numpy as np
 from difuser_kernels.cpu import simd
 from difuser_kernels.cpu.compiling import inlined, int64, uint64
 from difuser_kernels.cpu.frontier import Adjacency
-from difuser_kernels.cpu.sampling import CHUNK, chunk_mask, mix
-from difuser_kernels.cpu.sets.skipping import splitmix_one
+from difuser_kernels.cpu.sampling import CHUNK, chunk_mask, mix, splitmix_one
 from difuser_kernels.hashing import GOLDEN
 
 _LANE_BITS = 5

@@ -60,7 +60,8 @@ class CpuBackend:
                 (Batch(0, 0.0, 1.0), Batch(0, 1.0, 2.0, (0,), purges=True)),
                 np.arange(2),
             )
-            sets.cover(batches, pair, Goal(rows[:0], np.ones(2), 1.0))
+            sets.cover(batches, pair, Goal(rows[:0], np.ones(2), np.ones(2), 1.0))
+            sets.luck(batches, sets.leaders(batches, 0.0, False, np.inf))
             sets.price(batches, pair, [Step(rows, rows, 1)])
         CpuBackend._has_loaded = True
 

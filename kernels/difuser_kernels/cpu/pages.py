@@ -12,8 +12,11 @@ import numpy as np
 _HUGE_PAGE = 1 << 21
 
 
-def zeros(count: int, dtype: type) -> np.ndarray:
-    """A flat array of zeros. Pages that are never touched cost nothing."""
+def zeros(count: int, dtype: type, may_stay_small: bool = False) -> np.ndarray:
+    """A flat array of zeros. Pages that are never touched cost nothing.
+
+    If it `may_stay_small`, it starts on small pages, since clearing a huge one takes a while.
+    """
     size = int(count) * np.dtype(dtype).itemsize
     if size < _HUGE_PAGE // 2 or not hasattr(mmap, "MADV_HUGEPAGE"):
         return np.zeros(count, dtype)
@@ -21,7 +24,8 @@ def zeros(count: int, dtype: type) -> np.ndarray:
         pages = mmap.mmap(-1, size + 2 * _HUGE_PAGE, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
     except OSError as error:
         raise MemoryError(f"Could not allocate {size / 2**20:,.0f} MiB.") from error
-    with suppress(OSError):
-        pages.madvise(mmap.MADV_HUGEPAGE)
     block = np.frombuffer(pages, dtype=np.uint8)
-    return block[-block.ctypes.data % _HUGE_PAGE :][:size].view(dtype)
+    start = -block.ctypes.data % _HUGE_PAGE
+    with suppress(OSError):
+        pages.madvise(mmap.MADV_HUGEPAGE, start + may_stay_small * _HUGE_PAGE)
+    return block[start:][:size].view(dtype)

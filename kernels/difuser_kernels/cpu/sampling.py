@@ -12,7 +12,7 @@ from numba import uint64
 from difuser_kernels.cpu import simd
 from difuser_kernels.cpu.compiling import inlined
 from difuser_kernels.edges import CERTAIN
-from difuser_kernels.hashing import GOLDEN
+from difuser_kernels.hashing import GOLDEN, GOLDEN64
 from difuser_kernels.samples import LANES, Samples, lane_patterns
 
 CHUNK = 16
@@ -134,6 +134,15 @@ def mix(x: Any) -> Any:
 def mix_one(value: int) -> int:
     """The same on one word; the scalar unit has the shorter latency."""
     return simd.element(mix(simd.splat(value, 32, 1)), 0)
+
+
+@inlined
+def splitmix_one(stream: int, position: int) -> int:
+    """The draw at one position of a SplitMix64 stream."""
+    x: Any = uint64(stream) + (uint64(position) + uint64(1)) * uint64(GOLDEN64)
+    x = (x ^ x >> uint64(30)) * uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ x >> uint64(27)) * uint64(0x94D049BB133111EB)
+    return x ^ x >> uint64(31)
 
 
 @inlined

@@ -39,7 +39,7 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, vector.ir)
 
 
-def _instruction(result: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
+def instruction(result: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
     """Make an intrinsic from a rule for its type and a function that emits its code.
 
     The emitter takes the builder, the LLVM type of the result and the arguments, with each array
@@ -68,22 +68,22 @@ def _instruction(result: Callable[..., Any]) -> Callable[[Callable[..., Any]], A
     return define
 
 
-def _resized(builder: Any, value: Any, kind: Any) -> Any:
+def resized(builder: Any, value: Any, kind: Any) -> Any:
     """Zero-extend or truncate an integer, or each element of a vector."""
     old, new = (getattr(each, "element", each).width for each in (value.type, kind))
     return value if old == new else (builder.zext if old < new else builder.trunc)(value, kind)
 
 
-def _spread(builder: Any, value: Any, kind: Any) -> Any:
+def repeated(builder: Any, value: Any, kind: Any) -> Any:
     """Repeat a scalar; leave a vector as it is."""
     if isinstance(value.type, ir.VectorType):
         return value
-    first = builder.insert_element(kind(None), _resized(builder, value, kind.element), _I32(0))
+    first = builder.insert_element(kind(None), resized(builder, value, kind.element), _I32(0))
     return builder.shuffle_vector(first, first, ir.VectorType(_I32, kind.count)(None))
 
 
 def _flags(builder: Any, mask: Any, length: int) -> Any:
-    return builder.bitcast(_resized(builder, mask, ir.IntType(length)), ir.VectorType(_I1, length))
+    return builder.bitcast(resized(builder, mask, ir.IntType(length)), ir.VectorType(_I1, length))
 
 
 def _call(builder: Any, name: str, kind: Any, *arguments: Any, result: Any = None) -> Any:
@@ -94,8 +94,8 @@ def _call(builder: Any, name: str, kind: Any, *arguments: Any, result: Any = Non
     return builder.call(function, arguments)
 
 
-def _address(builder: Any, data: Any, index: Any, kind: Any) -> Any:
-    return builder.bitcast(builder.gep(data, [_resized(builder, index, _I64)]), kind.as_pointer())
+def address(builder: Any, data: Any, index: Any, kind: Any) -> Any:
+    return builder.bitcast(builder.gep(data, [resized(builder, index, _I64)]), kind.as_pointer())
 
 
 def _define_operator(function: Any, emit: Callable[..., Any], compares: bool = False) -> None:
@@ -112,9 +112,9 @@ def _define_operator(function: Any, emit: Callable[..., Any], compares: bool = F
     @lower_builtin(function, Vector, types.Integer)
     def lowering(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
         left, right = operands
-        value = emit(builder, left, _spread(builder, right, left.type))
+        value = emit(builder, left, repeated(builder, right, left.type))
         if compares:
-            return _resized(builder, builder.bitcast(value, ir.IntType(left.type.count)), _I64)
+            return resized(builder, builder.bitcast(value, ir.IntType(left.type.count)), _I64)
         return value
 
 
@@ -147,145 +147,163 @@ def _shaped(bits: Any, length: Any) -> Vector | None:
     return Vector(*sizes) if all(isinstance(size, int) for size in sizes) else None
 
 
-@_instruction(lambda value, bits, length: _shaped(bits, length))
+@instruction(lambda value, bits, length: _shaped(bits, length))
 def splat(builder: Any, kind: Any, value: Any, bits: Any, length: Any) -> Any:
     """A vector that repeats one value."""
-    return _spread(builder, value, kind)
+    return repeated(builder, value, kind)
 
 
-@_instruction(_first)
+@instruction(_first)
 def positions(builder: Any, kind: Any, like: Any) -> Any:
     """0, 1, 2 and so on, in a vector of the same type."""
     return kind(list(range(kind.count)))
 
 
-@_instruction(lambda vector, bits: _shaped(bits, vector.length))
+@instruction(lambda vector, bits: _shaped(bits, vector.length))
 def resize(builder: Any, kind: Any, vector: Any, bits: Any) -> Any:
     """Widen or narrow every element."""
-    return _resized(builder, vector, kind)
+    return resized(builder, vector, kind)
 
 
-@_instruction(lambda *_: types.uint64)
+@instruction(lambda *_: types.uint64)
 def element(builder: Any, kind: Any, vector: Any, position: Any) -> Any:
     """One element."""
-    return _resized(builder, builder.extract_element(vector, position), kind)
+    return resized(builder, builder.extract_element(vector, position), kind)
 
 
-@_instruction(lambda array, index, length: _shaped(array.dtype.bitwidth, length))
+@instruction(lambda array, index, length: _shaped(array.dtype.bitwidth, length))
 def load(builder: Any, kind: Any, data: Any, index: Any, length: Any) -> Any:
     """Read consecutive elements."""
-    return builder.load(_address(builder, data, index, kind), align=1)
+    return builder.load(address(builder, data, index, kind), align=1)
 
 
-@_instruction(lambda array, index, length, mask: _shaped(array.dtype.bitwidth, length))
+@instruction(lambda array, index, length, mask: _shaped(array.dtype.bitwidth, length))
 def load_some(builder: Any, kind: Any, data: Any, index: Any, length: Any, mask: Any) -> Any:
     """Read the elements in the mask. The others are 0, and their memory is not touched."""
-    place, flags = _address(builder, data, index, kind), _flags(builder, mask, kind.count)
+    place, flags = address(builder, data, index, kind), _flags(builder, mask, kind.count)
     return _call(builder, "llvm.masked.load.{}.p0", kind, place, _I32(1), flags, kind(None))
 
 
-@_instruction(_nothing)
+@instruction(_nothing)
 def store(builder: Any, kind: Any, data: Any, index: Any, vector: Any) -> Any:
     """Write consecutive elements."""
-    builder.store(vector, _address(builder, data, index, vector.type), align=1)
+    builder.store(vector, address(builder, data, index, vector.type), align=1)
     return kind(None)
 
 
-@_instruction(_nothing)
+@instruction(_nothing)
 def store_some(builder: Any, kind: Any, data: Any, index: Any, vector: Any, mask: Any) -> Any:
     """Write the elements in the mask next to each other. A whole vector's room may be written."""
     # LLVM's portable forms branch on every element, or miscompile vectors that it has to split.
-    step = 512 // vector.type.element.width if _has_avx512() else 1
+    width, step = vector.type.element.width, 1
+    if _has("avx512f"):
+        step = 512 // width
+    elif _has("avx2") and width == 32:
+        step = 8
     for start in range(0, vector.type.count, step):
         piece = builder.shuffle_vector(
             vector, vector, ir.VectorType(_I32, step)(list(range(start, start + step)))
         )
         bits = builder.and_(builder.lshr(mask, _I64(start)), _I64(2**step - 1))
-        if step > 1:
+        if _has("avx512f"):
             name = "llvm.x86.avx512.mask.compress.{}"
             piece = _call(builder, name, piece.type, piece, piece, _flags(builder, bits, step))
-        builder.store(piece, _address(builder, data, index, piece.type), align=1)
+        elif step > 1:
+            piece = _call(
+                builder, "llvm.x86.avx2.permd", piece.type, piece, _set_bits(builder, bits)
+            )
+        builder.store(piece, address(builder, data, index, piece.type), align=1)
         index = builder.add(index, _call(builder, "llvm.ctpop.{}", _I64, bits))
     return kind(None)
 
 
-def _has_avx512() -> bool:
+def _set_bits(builder: Any, byte: Any) -> Any:
+    """The positions of a byte's set bits, at the start of a vector of eight."""
+    row, name = ir.VectorType(ir.IntType(8), 8), "difuser.set_bits"
+    if name not in builder.module.globals:
+        rows = [sorted(range(8), key=lambda bit: ~mask >> bit & 1) for mask in range(256)]
+        cgutils.global_constant(builder, name, ir.ArrayType(row, 256)([*map(row, rows)]))
+    positions = builder.load(builder.gep(builder.module.globals[name], [_I32(0), byte]))
+    return builder.zext(positions, ir.VectorType(_I32, 8))
+
+
+def _has(feature: str) -> bool:
     _, _, features = cpu_target.target_context.codegen().magic_tuple()
-    return "+avx512f" in features.split(",")
+    return f"+{feature}" in features.split(",")
 
 
-@_instruction(lambda mask, chosen, other: chosen)
+@instruction(lambda mask, chosen, other: chosen)
 def where(builder: Any, kind: Any, mask: Any, chosen: Any, other: Any) -> Any:
     """`chosen` in the mask and `other` outside it."""
-    return builder.select(_flags(builder, mask, kind.count), chosen, _spread(builder, other, kind))
+    return builder.select(_flags(builder, mask, kind.count), chosen, repeated(builder, other, kind))
 
 
-@_instruction(_first)
+@instruction(_first)
 def minimum(builder: Any, kind: Any, left: Any, right: Any) -> Any:
     """The smaller of each pair."""
-    return _call(builder, "llvm.umin.{}", kind, left, _spread(builder, right, kind))
+    return _call(builder, "llvm.umin.{}", kind, left, repeated(builder, right, kind))
 
 
-@_instruction(_first)
+@instruction(_first)
 def maximum(builder: Any, kind: Any, left: Any, right: Any) -> Any:
     """The larger of each pair."""
-    return _call(builder, "llvm.umax.{}", kind, left, _spread(builder, right, kind))
+    return _call(builder, "llvm.umax.{}", kind, left, repeated(builder, right, kind))
 
 
-@_instruction(_first)
+@instruction(_first)
 def rotate(builder: Any, kind: Any, vector: Any, places: Any) -> Any:
     """Rotate the bits of every element to the left."""
-    return _call(builder, "llvm.fshl.{}", kind, vector, vector, _spread(builder, places, kind))
+    return _call(builder, "llvm.fshl.{}", kind, vector, vector, repeated(builder, places, kind))
 
 
-@_instruction(lambda vector: types.int64)
+@instruction(lambda vector: types.int64)
 def total(builder: Any, kind: Any, vector: Any) -> Any:
     """The sum of the elements, which must fit in one."""
     added = _call(
         builder, "llvm.vector.reduce.add.{}", vector.type, vector, result=vector.type.element
     )
-    return _resized(builder, added, kind)
+    return resized(builder, added, kind)
 
 
-@_instruction(_first)
+@instruction(_first)
 def leading_zeros(builder: Any, kind: Any, vector: Any) -> Any:
     """The zeros above the highest set bit of every element, none of which may be 0."""
     return _call(builder, "llvm.ctlz.{}", kind, vector, _I1(1))
 
 
-@_instruction(lambda mask: types.int64)
+@instruction(lambda mask: types.int64)
 def lowest_bit(builder: Any, kind: Any, mask: Any) -> Any:
     """The position of the lowest set bit of a uint64 that is not 0."""
     return _call(builder, "llvm.cttz.{}", kind, mask, _I1(1))
 
 
-@_instruction(lambda mask: types.int64)
+@instruction(lambda mask: types.int64)
 def bit_count(builder: Any, kind: Any, mask: Any) -> Any:
     """The number of set bits in a uint64."""
     return _call(builder, "llvm.ctpop.{}", kind, mask)
 
 
-@_instruction(lambda number: types.int64)
+@instruction(lambda number: types.int64)
 def bit_length(builder: Any, kind: Any, number: Any) -> Any:
     """The number of bits in a 64-bit integer, up to its highest set one."""
     return builder.sub(_I64(64), _call(builder, "llvm.ctlz.{}", kind, number, _I1(0)))
 
 
-@_instruction(_nothing)
+@instruction(_nothing)
 def prefetch(builder: Any, kind: Any, data: Any, index: Any) -> Any:
     """Start loading an element's cache line. Any index is safe."""
-    place = _address(builder, data, index, ir.IntType(8))
+    place = address(builder, data, index, ir.IntType(8))
     _call(builder, "llvm.prefetch.p0", ir.VoidType(), place, _I32(0), _I32(3), _I32(1))
     return kind(None)
 
 
-@_instruction(lambda array, index, amount: types.int64)
+@instruction(lambda array, index, amount: types.int64)
 def fetch_add(builder: Any, kind: Any, data: Any, index: Any, amount: Any) -> Any:
     """Add to an int64 that threads share, and return what it held."""
-    return builder.atomic_rmw("add", _address(builder, data, index, kind), amount, "monotonic")
+    return builder.atomic_rmw("add", address(builder, data, index, kind), amount, "monotonic")
 
 
-@_instruction(lambda array, index: types.int64)
+@instruction(lambda array, index: types.int64)
 def peek(builder: Any, kind: Any, data: Any, index: Any) -> Any:
     """Read an int64 that another thread may write."""
-    return builder.load_atomic(_address(builder, data, index, kind), "monotonic", 8)
+    return builder.load_atomic(address(builder, data, index, kind), "monotonic", 8)

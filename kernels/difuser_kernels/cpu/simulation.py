@@ -11,8 +11,7 @@ from difuser_kernels.cpu.abreast import ABREAST, ROOM, run_abreast
 from difuser_kernels.cpu.compiling import inlined, kernel
 from difuser_kernels.cpu.crew import claim, stopped
 from difuser_kernels.cpu.frontier import Adjacency
-from difuser_kernels.cpu.sampling import CHUNK, chunk_mask, mix
-from difuser_kernels.cpu.sets.skipping import splitmix_one
+from difuser_kernels.cpu.sampling import CHUNK, chunk_mask, mix, splitmix_one
 from difuser_kernels.hashing import GOLDEN
 
 _SCOUTS = 4

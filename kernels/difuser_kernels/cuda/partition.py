@@ -71,9 +71,9 @@ def turn(device: Device, edges: Edges) -> InEdges:
     even = is_even(slices(), peaks)
     grouped = reverse(device, edges, even, keeps_order=True)
     thresholds, floors = (None, None) if even else (grouped.thresholds, grouped.floors)
-    records, scales = describe(grouped.offsets, peaks)
+    records = describe(grouped.offsets, peaks)
     is_linear = edges.floors is not None
-    return InEdges(records, scales, strengths, grouped.targets, thresholds, floors, is_linear)
+    return InEdges(records, strengths, grouped.targets, thresholds, floors, is_linear)
 
 
 def _group(

@@ -8,18 +8,15 @@
 #include "warp.cuh"
 
 constexpr int RATE_BITS = 30;
-constexpr int TABLE_BITS = 10;
-constexpr u64 CERTAIN = 1ull << 31;
-constexpr u64 FEW_EDGES = 64, LIKELY = CERTAIN / 32;
+constexpr u32 CERTAIN = 1u << 31, SALT = 0x85EBCA6Bu;
+constexpr u32 FEW_EDGES = 64, LIKELY = CERTAIN / 16;
 constexpr int USED = 0, FULL = 1, VISITS = 2;
 
 struct Incoming {
     const u64* records;  // [vertices, 2]: the first in-edge, and peak << 32 | in-degree
-    const u32* scales;
     const i32* sources;
     const u32* thresholds;  // null if every edge has its target's peak
     const u32* floors;      // null as well then, and under independent cascade
-    const i64* logarithms;
     i64 is_linear;
 };
 
@@ -39,10 +36,12 @@ struct Growth {
     i32* sets;
     u64* counters;    // USED pairs, whether the log is FULL, and VISITS
     i32* roots;       // [sets]
-    u64* streams;     // [sets]
+    u32* keys;        // [sets]
     u32* sizes;       // [sets]: 0 for a root alone
     u32* stopped_at;  // [sets]: the level that stopped the set, or 0
     const u8* stops;  // [vertices]
+    u32* hits;        // [vertices]
+    u32* visits;      // [vertices]
     i64 room;
     i64 most_members;
     i64 steps;
@@ -67,75 +66,65 @@ DEVICE void join(const Growth& growth, i64 set, i32 vertex, u32 level) {
         atomicExch(growth.stopped_at + set, level);
 }
 
-// -log2(word / 2^32), with 32 binary places.
-DEVICE u64 surprise(const i64* table, u32 word) {
-    constexpr int REST = 31 - TABLE_BITS;
-    const u64 zeros = __clz(word);
-    const u32 fraction = (word << zeros) - CERTAIN;
-    const u64 low = table[fraction >> REST], high = table[(fraction >> REST) + 1];
-    return ((zeros + 1) << 32) - low - ((high - low) * (fraction & ((1u << REST) - 1)) >> REST);
+DEVICE void hit(const Growth& growth, i64 set, i32 source, u32 level) {
+    atomicAdd(growth.hits + source, 1u);
+    join(growth, set, source, level);
+}
+
+// -log(1 - point / CERTAIN). The intrinsics keep the compiler from fusing any two steps.
+DEVICE float surprise(u32 point) {
+    const u32 rest = CERTAIN - min(max(point, 1u), CERTAIN - 1);
+    const int halvings = __clz(rest) - 1;
+    const float lack = (i32)(CERTAIN - (rest << halvings));
+    const float s = __fdiv_rn(lack, __fadd_rn(2.0f * CERTAIN, -lack)), square = __fmul_rn(s, s);
+    float series = 2.0f / 11;
+#pragma unroll
+    for (int odd = 9; odd > 0; odd -= 2)
+        series = __fadd_rn(__fmul_rn(series, square), __fdiv_rn(2, odd));
+    return __fadd_rn(__fmul_rn(halvings, 0.693147180559945f), __fmul_rn(s, series));
 }
 
 // The in-edges of one vertex.
 struct Fan {
     const Incoming& graph;
-    const u64 start, degree, scale, peak;
+    const u64 start;
+    const u32 degree, peak;
 
     DEVICE Fan(const Incoming& given, i64 vertex)
         : graph(given),
           start(given.records[2 * vertex]),
-          degree((u32)given.records[2 * vertex + 1]),
-          scale(given.scales[vertex]),
+          degree(given.records[2 * vertex + 1]),
           peak(given.records[2 * vertex + 1] >> 32) {}
 
-    DEVICE u64 threshold(u64 edge) const {
+    DEVICE u32 threshold(u32 edge) const {
         return graph.thresholds ? graph.thresholds[start + edge] : peak;
     }
-    DEVICE u64 floor(u64 edge) const {
-        return graph.floors ? graph.floors[start + edge] : edge * peak;
+    DEVICE u64 floor(u32 edge) const {
+        return graph.floors ? graph.floors[start + edge] : (u64)edge * peak;
     }
 
-    // Call found(source, sample) for the live edges of 2^bits independent samples.
-    template <class Found> DEVICE void toss(u64 stream, u64 position, int bits, Found found) const {
+    // Call found(source) for the live edges of the sample that this random word stands for.
+    template <class Found> DEVICE void follow(u32 draw, Found found) const {
+        if (!degree) return;
         if (graph.is_linear) {
-            for (int sample = 0; degree && sample < 1 << bits; ++sample) {
-                const u64 point = splitmix(stream, position + sample) >> 33;
-                u64 edge = 0;
-                for (u64 left = degree; left > 1; left -= left / 2)
-                    if (floor(edge + left / 2) <= point) edge += left / 2;
-                if (point - floor(edge) < threshold(edge)) found(graph.sources[start + edge], sample);
+            u32 edge = 0;
+            for (u32 left = degree; left > 1; left -= left / 2)
+                if (floor(edge + left / 2) <= draw >> 1) edge += left / 2;
+            if ((draw >> 1) - floor(edge) < threshold(edge)) found(graph.sources[start + edge]);
+        } else if (degree > FEW_EDGES && peak >= LIKELY) {
+            const u32 first = mix(draw + GOLDEN);
+            for (u32 edge = 0; edge < degree; ++edge)
+                if (mix(first + edge * GOLDEN) >> 1 < threshold(edge))
+                    found(graph.sources[start + edge]);
+        } else {
+            const float scale = __fdiv_rn(peak < CERTAIN, surprise(peak)), longest = CERTAIN - 128;
+            for (u32 edge = 0;; ++edge) {
+                const float gap = __fmul_rn(surprise(draw >> 1), scale);
+                edge += (u32)(gap < longest ? gap : longest);
+                if (edge >= degree) return;
+                draw = mix(draw + GOLDEN);
+                if ((u64)mix(~draw) * peak >> 32 < threshold(edge)) found(graph.sources[start + edge]);
             }
-            return;
-        }
-        for (u64 place = 0;; ++place) {
-            const u64 draw = splitmix(stream, position++);
-            place += surprise(graph.logarithms, draw >> 32 | 1) * (scale >> 6) >> (scale & 63);
-            const u64 edge = place >> bits;
-            if (edge >= degree) return;
-            if ((u32)draw * peak >> 32 < threshold(edge))
-                found(graph.sources[start + edge], place & ((1 << bits) - 1));
-        }
-    }
-
-    // The same for one sample. Edges that are few or likely each get a coin.
-    template <class Found> DEVICE void follow(u64 stream, u64 position, Found found) const {
-        if (graph.is_linear || (degree > FEW_EDGES && peak < LIKELY))
-            return toss(stream, position, 0, found);
-        const u32 key = splitmix(stream, position);
-        for (u32 edge = 0; edge < degree; ++edge)
-            if (mix(key + edge * GOLDEN) >> 1 < threshold(edge)) found(graph.sources[start + edge], 0);
-    }
-
-    // As `toss`, but each edge is live in almost exactly its share of the samples.
-    template <class Found> DEVICE void deal(u32 key, u32 first, int bits, Found found) const {
-        for (u32 edge = 0; edge < degree; ++edge) {
-            const u32 hashed = mix(key + (graph.is_linear ? 0 : edge * GOLDEN));
-            const u64 rounding = (hashed + first / 64 * GOLDEN) >> (1 + bits);
-            const u64 low = graph.is_linear ? min(floor(edge), CERTAIN) : 0;
-            const u64 high = min(low + threshold(edge), CERTAIN);
-            const u32 order = mix(hashed ^ (first + 1)), end = (high + rounding) >> (31 - bits);
-            for (u32 place = (low + rounding) >> (31 - bits); place < end; ++place)
-                found(graph.sources[start + edge], (order + place * (order >> 8 | 1)) % (1u << bits));
         }
     }
 };
@@ -154,22 +143,23 @@ KERNEL start_sets(Incoming graph, Groups groups, Growth growth) {
     for (i64 group = thread_number(); group < groups.groups; group += thread_count()) {
         const i32 root = groups.roots[group];
         const i64 first = groups.firsts[group], start = groups.starts[group];
-        const int size = groups.starts[group + 1] - start, bits = 32 - __clz(size - 1);
-        const u64 stream = splitmix(groups.key, root);
-        for (int sample = 0; sample < size; ++sample) {
-            growth.roots[start + sample] = root;
-            growth.streams[start + sample] = splitmix(stream, (1ull << 32) + first + sample);
-            growth.stopped_at[start + sample] = growth.stops[root];
-        }
-        if (growth.stops[root] || !growth.steps) continue;
-        const auto found = [&](i32 source, int sample) {
-            if (sample >= size) return;
-            join(growth, start + sample, root, 1);
-            join(growth, start + sample, source, 1);
-        };
+        const int size = groups.starts[group + 1] - start;
+        const u32 stream = mix(mix(root * GOLDEN + (u32)groups.key) ^ (u32)(groups.key >> 32));
+        const bool goes = growth.steps && !growth.stops[root];
         const Fan fan(graph, root);
-        if (groups.dealt) fan.deal(splitmix(stream, size == 64 ? 0 : 1 + first), first, bits, found);
-        else fan.toss(growth.streams[start], (u64)root << 32, bits, found);
+        for (i64 set = start; set < start + size; ++set) {
+            const u32 even = stream + (u32)(first + set - start) * GOLDEN;
+            growth.roots[set] = root;
+            growth.keys[set] = groups.dealt ? even : mix(even);
+            growth.stopped_at[set] = growth.stops[root];
+            if (!goes) continue;
+            fan.follow(growth.keys[set], [&](i32 source) {
+                join(growth, set, root, 1);
+                hit(growth, set, source, 1);
+            });
+        }
+        atomicAdd(growth.hits + root, (u32)size);
+        if (goes) atomicAdd(growth.visits + root, (u32)size);
     }
 }
 
@@ -181,10 +171,27 @@ KERNEL grow_sets(Incoming graph, Growth growth, i64 begin, i64 end, i64 level) {
             const i32 vertex = growth.members[begin + at], set = growth.sets[begin + at];
             const u32 stopped_at = fresh(growth.stopped_at + set);
             visits = vertex != growth.roots[set] && (!stopped_at || stopped_at > level);
-            const auto found = [&](i32 source, int) { join(growth, set, source, level + 1); };
-            if (visits && !stopped_at)
-                Fan(graph, vertex).follow(growth.streams[set], (u64)vertex << 32, found);
+            if (visits) {
+                atomicAdd(growth.visits + vertex, 1u);
+                const u32 draw = mix(growth.keys[set] ^ ((u32)vertex + 1) * SALT);
+                const auto found = [&](i32 source) { hit(growth, set, source, level + 1); };
+                Fan(graph, vertex).follow(draw, found);
+            }
         }
         add_up((i64*)growth.counters, VISITS, visits);
+    }
+}
+
+// Add each edge's threshold, times the visits to its target, to its source's row, if it has one.
+// A warp takes a target.
+KERNEL add_chances(Incoming graph, const u32* visits, i64 vertices, const i32* row_of, u64* chances) {
+    for (i64 at = thread_number(); at < 32 * vertices; at += thread_count()) {
+        const u64 times = visits[at / 32];
+        if (!times) continue;
+        const Fan fan(graph, at / 32);
+        for (u32 edge = at % 32; edge < fan.degree; edge += 32) {
+            const i32 row = row_of[graph.sources[fan.start + edge]];
+            if (row >= 0) atomicAdd(chances + row, times * fan.threshold(edge));
+        }
     }
 }

@@ -10,7 +10,6 @@ import numpy as np
 from difuser_kernels.arrays import Array
 from difuser_kernels.cuda.device import Device
 from difuser_kernels.cuda.memory import require_bytes
-from difuser_kernels.cuda.structs import packed
 from difuser_kernels.samples import LANES
 from difuser_kernels.sets.batch import (
     FIGURES,
@@ -23,7 +22,7 @@ from difuser_kernels.sets.batch import (
     Batch,
     Population,
 )
-from difuser_kernels.sets.in_edges import InEdges, logarithms
+from difuser_kernels.sets.in_edges import InEdges
 from difuser_kernels.sets.pairs import PairShard
 from difuser_kernels.sets.shard import Batches
 
@@ -34,11 +33,9 @@ _STORED_BYTES = 56  # for each member: the pairs, and the sort that indexes them
 
 class Incoming(NamedTuple):
     records: Array
-    scales: Array
     sources: Array
     thresholds: Array | None
     floors: Array | None
-    logarithms: Array
     is_linear: int
 
 
@@ -57,10 +54,12 @@ class Growth(NamedTuple):
     sets: Array
     counters: Array
     roots: Array
-    streams: Array
+    keys: Array
     sizes: Array
     stopped_at: Array
     stops: Array
+    hits: Array
+    visits: Array
     room: int
     most_members: int
     steps: int
@@ -74,8 +73,8 @@ class CudaSetShard(PairShard):
     ) -> None:
         super().__init__(graph, population, share, shares)
         self._device = device
-        columns = graph.records, graph.scales, graph.sources, graph.thresholds, graph.floors
-        self._incoming = Incoming(*columns, packed(logarithms(), np.int64), int(graph.is_linear))
+        columns = graph.records, graph.sources, graph.thresholds, graph.floors
+        self._incoming = Incoming(*columns, int(graph.is_linear))
         self._at_once = 1 << 10  # groups
 
     @staticmethod
@@ -118,6 +117,12 @@ class CudaSetShard(PairShard):
                 require_bytes(_PAIR_BYTES * room, "Growing the reverse sets")
         return figures
 
+    def _chances(self, listed: np.ndarray) -> Array:
+        chances, vertices = cupy.zeros(len(listed), dtype=np.uint64), self.graph.vertices
+        given = self._incoming, self._visits, vertices, self._rows_of(listed), chances
+        self._device.launch("add_chances", 32 * vertices, *given)
+        return chances
+
     def _ranges(self, batch: Batch) -> tuple[Array, Array, Array]:
         """The roots, and the range of each one's set numbers."""
         roots, worths, vertices = self.population.roots, self.population.worths, self.graph.vertices
@@ -140,10 +145,12 @@ class CudaSetShard(PairShard):
             sets=cupy.empty(room, np.int32),
             counters=cupy.zeros(3, np.uint64),
             roots=cupy.empty(sets, np.int32),
-            streams=cupy.empty(sets, np.uint64),
+            keys=cupy.empty(sets, np.uint32),
             sizes=cupy.zeros(sets, np.uint32),
             stopped_at=cupy.empty(sets, np.uint32),
             stops=stops,
+            hits=cupy.zeros(self.graph.vertices, np.uint32),
+            visits=cupy.zeros(self.graph.vertices, np.uint32),
             room=room,
             most_members=batch.most_members,
             steps=batch.steps,
@@ -168,6 +175,8 @@ class CudaSetShard(PairShard):
             classes.get(),
         )
         if kept:
+            self._hits += growth.hits
+            self._visits += growth.visits
             members, sets = growth.members[:used], growth.sets[:used]
             eligible, grown = self.population.eligible, whole & (growth.sizes > 0)
             stored = cupy.flatnonzero(grown[sets] & eligible[members])

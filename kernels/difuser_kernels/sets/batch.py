@@ -37,8 +37,8 @@ class Batch:
     stops: tuple[int, ...] = ()
     most_members: int = MAX_VERTICES
     dealt: bool = True
-    """Whether a root's in-edges are each live in almost exactly their share of its sets. That
-    removes noise, but the sets of a root are then not independent."""
+    """Whether the draws that choose a root's first live in-edge are spread evenly over its sets.
+    That removes noise, but the sets of a root are then not independent."""
     kept: bool = True
     """Whether to store the sets, or only tally them by size."""
     purges: bool = False

@@ -17,19 +17,20 @@ class Goal:
 
     first: np.ndarray  # int64: rows that are picked and paid for already
     costs: np.ndarray  # float64, positive, one for each row
+    divisors: np.ndarray  # the same; a row's priority is its gain over this
     budget: float
-    least: float = 0.0  # Only a gain for its cost above this is picked.
+    least: float = 0.0  # Only a priority above this is picked.
 
 
 def cover(probe: Probe, goal: Goal) -> np.ndarray:
-    """int64[2, picks]: the rows that greedy picks by gain for cost, and the sets that each adds.
+    """int64[2, picks]: the rows that greedy picks by priority, and the sets that each adds.
 
     It ends when nothing affordable adds enough. Old gains are bounds, so a round scores only the
     leaders, and picks as many in a row as stay ahead of every other bound.
     """
-    costs, left = goal.costs, goal.budget
+    costs, divisors, left = goal.costs, goal.divisors, goal.budget
     picks, gains = goal.first.tolist(), []
-    bounds = probe(goal.first, np.arange(len(costs)), False)[0] / costs
+    bounds = probe(goal.first, np.arange(len(costs)), False)[0] / divisors
     bounds[goal.first], width = 0.0, _PROBED_AT_ONCE
     while len(open_rows := np.flatnonzero((bounds > goal.least) & (costs <= left))):
         if len(open_rows) > width + 1:
@@ -38,9 +39,9 @@ def cover(probe: Probe, goal: Goal) -> np.ndarray:
         ranked = open_rows[np.argsort(-bounds[open_rows], kind="stable")[: width + 1]]
         rows, before = ranked[:width], len(picks)
         alone, in_turn = probe(np.array(picks, dtype=np.int64), rows, True)
-        bounds[rows] = alone / costs[rows]
+        bounds[rows] = alone / divisors[rows]
         for at, (row, gain) in enumerate(zip(rows.tolist(), in_turn.tolist(), strict=True)):
-            bounds[row], rivals = gain / costs[row], ranked[at:]
+            bounds[row], rivals = gain / divisors[row], ranked[at:]
             best = rivals[bounds[rivals] == bounds[rivals].max()].min()
             if bounds[row] <= goal.least or costs[row] > left or best != row:
                 break

@@ -1,25 +1,31 @@
-"""A graph as reverse walks see it, and the integer arithmetic that skips its dead edges.
+"""A graph as reverse walks see it, and the arithmetic that skips its dead edges.
 
-Edges that are few or likely each get a coin. Among many with a low probability p, the number of
-dead ones before the next live one is log U / log(1 - p), rounded down, for a uniform U. Logarithms
-come from a table and the division is a multiplication, so every device gets the same bits. Chances
+Among edges with the probability p, the number of dead ones before the next live one is
+log(1 - U) / log(1 - p), rounded down, for a uniform U. Logarithms come from a series in float32,
+with each step rounded as IEEE 754 says and none fused, so every device gets the same bits. Chances
 are right to six decimal places.
 """
 
+import math
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from difuser_kernels.arrays import Array, array_module, to_host
-from difuser_kernels.edges import CERTAIN
+from difuser_kernels.edges import CERTAIN, Edges
 
-TABLE_BITS = 10
-SHIFT_BITS = 6
-
-# A skip costs as much as 32 coins, and a vertex needs two skips or more.
+# Edges that are both many and likely each get a coin: its skips would have to wait for each other.
 FEW_EDGES = 64
-LIKELY = CERTAIN // 32
+LIKELY = CERTAIN // 16
+
+SALT = 0x85EBCA6B
+"""Gives each member of a set draws of its own."""
+
+SERIES = tuple(np.float32(2 / odd) for odd in (11, 9, 7, 5, 3, 1))
+"""log((1 + s) / (1 - s)) / s, by falling powers of s²."""
+
+LOG_2 = np.float32(math.log(2))
+LONGEST_GAP = np.float32(CERTAIN - 128)
 
 
 @dataclass(frozen=True)
@@ -31,49 +37,34 @@ class InEdges:
     """
 
     records: Array  # uint64[vertices, 2]
-    scales: Array  # uint32: see `scales`, of each peak
     strengths: Array  # int64: CERTAIN times each vertex's expected live paths of one or two edges
     sources: Array  # int32
     thresholds: Array | None  # uint32; None if every edge has its target's peak
     floors: Array | None  # uint32; None as well then, and under independent cascade
     is_linear: bool
+    outgoing: Edges | None = None  # the same edges by source, where the host holds them anyway
 
     @property
     def vertices(self) -> int:
-        return len(self.scales)
+        return len(self.records)
 
     def peaks(self, vertices: np.ndarray) -> np.ndarray:
         """The peaks of some vertices, on the host."""
         return to_host(self.records[array_module(self.records).asarray(vertices), 1]) >> 32
 
 
-@cache
-def logarithms() -> np.ndarray:
-    """int64: log2 from 1 to 2 in equal steps, with 32 binary places."""
-    steps = 1 << TABLE_BITS
-    return np.rint(np.log2(1 + np.arange(steps + 1) / steps) * 2**32).astype(np.int64)
+def surprise(point: int) -> np.float32:
+    """-log(1 - point / CERTAIN), with the point kept between 0 and CERTAIN."""
+    rest = CERTAIN - min(max(point, 1), CERTAIN - 1)
+    halvings = 31 - rest.bit_length()
+    lack = np.float32(CERTAIN - (rest << halvings))
+    s, series = lack / (np.float32(2 * CERTAIN) - lack), SERIES[0]
+    for term in SERIES[1:]:
+        series = series * (s * s) + term
+    return np.float32(halvings) * LOG_2 + s * series
 
 
-def surprise(words: Array) -> Array:
-    """-log2(word / 2**32), with 32 binary places, for int64 words from 1 to 2**32 - 1."""
-    table = array_module(words).asarray(logarithms())
-    zeros = 32 - _bit_lengths(words)
-    fractions = (words << zeros) - CERTAIN
-    rest = 31 - TABLE_BITS
-    rows = fractions >> rest
-    between = (table[rows + 1] - table[rows]) * (fractions & (1 << rest) - 1) >> rest
-    return (zeros + 1 << 32) - table[rows] - between
-
-
-def scales(peaks: Array) -> Array:
-    """For int64 thresholds, factor << 6 | shift, where factor / 2**shift is 1 / surprise(1 - p)."""
-    xp = array_module(peaks)
-    divisors = surprise(2 * (CERTAIN - peaks.clip(min=1, max=CERTAIN - 1)))
-    shifts = _bit_lengths(divisors) + 31 - SHIFT_BITS
-    factors = ((xp.ones(len(peaks), dtype=np.int64) << shifts) - 1) // divisors
-    return xp.where(peaks < CERTAIN, factors << SHIFT_BITS | shifts, 0)
-
-
-def _bit_lengths(numbers: Array) -> Array:
-    xp = array_module(numbers)
-    return xp.searchsorted(xp.asarray(1 << np.arange(63)), numbers, side="right")
+def gap(point: int, peak: int) -> int:
+    """How many dead edges come before the next live one, for a uniform point below CERTAIN."""
+    scale = np.float32(peak < CERTAIN) / surprise(peak)
+    return int(min(surprise(point) * scale, LONGEST_GAP))

@@ -7,12 +7,14 @@ from difuser_kernels.sets.shard import WHOLE, SetShard, Step
 
 
 class PairShard(SetShard):
-    """A subclass draws sets, and hands them to `_store`."""
+    """A subclass draws sets, hands them to `_store`, and counts `_hits` and `_visits`."""
 
     def _clear(self) -> None:
         self._pairs: list[tuple[Array, Array]] = []
         self._sets = 0
         self._totals = self._xp.zeros(self.graph.vertices, dtype=np.int64)
+        self._hits = self._xp.zeros(self.graph.vertices, dtype=np.uint32)
+        self._visits = self._xp.zeros(self.graph.vertices, dtype=np.uint32)
 
     def _store(self, members: Array, sets: Array, count: int) -> None:
         """Keep `count` more sets, numbered from 0. The caller adds their members to `_totals`."""
@@ -28,13 +30,23 @@ class PairShard(SetShard):
             xp.add.at(self._totals, members[met[sets]], -1)
             self._pairs[at] = members[~met[sets]], sets[~met[sets]]
 
-    def _counts(self) -> Array:
-        return self._totals
+    def _counts(self, vertices: Array | slice) -> Array:
+        return self._totals[vertices]
+
+    def _above(self, bar: int) -> Array:
+        return self._xp.flatnonzero(self._totals > min(bar, 1 << 62))
+
+    def _hits_of(self, listed: np.ndarray) -> Array:
+        return self._hits[self._xp.asarray(listed)]
+
+    def _rows_of(self, listed: np.ndarray) -> Array:
+        """int32[vertices]: each one's place in the list, or -1."""
+        row_of = self._xp.full(self.graph.vertices, -1, dtype=np.int32)
+        row_of[self._xp.asarray(listed)] = self._xp.arange(len(listed), dtype=np.int32)
+        return row_of
 
     def _index(self, listed: np.ndarray) -> None:
-        xp, vertices = self._xp, self._xp.asarray(listed)
-        row_of = xp.full(self.graph.vertices, -1, dtype=np.int32)
-        row_of[vertices] = xp.arange(len(listed), dtype=np.int32)
+        xp, vertices, row_of = self._xp, self._xp.asarray(listed), self._rows_of(listed)
         parts = [xp.zeros(0, dtype=np.int64)]
         for members, sets in self._pairs:
             found = xp.flatnonzero(row_of[members] >= 0)

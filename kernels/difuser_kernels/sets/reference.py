@@ -1,16 +1,14 @@
 """The plain definition of a reverse set. The CPU and CUDA kernels must match it bit for bit."""
 
 from collections.abc import Iterator
-from itertools import count
 
 import numpy as np
 
-from difuser_kernels.edges import CERTAIN, EdgeList, Edges
-from difuser_kernels.hashing import GOLDEN, WORD, mix, splitmix
+from difuser_kernels.edges import EdgeList, Edges
+from difuser_kernels.hashing import GOLDEN, WORD, mix
 from difuser_kernels.reference import assemble
-from difuser_kernels.samples import LANES
 from difuser_kernels.sets.batch import FIGURES, MEMBERS, RATE_BITS, SIZES, STOPPED, VISITS, Batch
-from difuser_kernels.sets.in_edges import FEW_EDGES, LIKELY, SHIFT_BITS, InEdges, scales, surprise
+from difuser_kernels.sets.in_edges import FEW_EDGES, LIKELY, SALT, InEdges, gap
 from difuser_kernels.sets.pairs import PairShard
 
 
@@ -33,8 +31,7 @@ def in_edges(edges: Edges) -> InEdges:
     np.add.at(strengths, turned.targets, turned.thresholds.astype(np.int64))
     onward = (turned.thresholds >> 16).astype(np.int64) * (strengths[owners] >> 15)
     np.add.at(strengths, turned.targets, onward)
-    factors = scales(peaks.astype(np.int64)).astype(np.uint32)
-    return InEdges(records, factors, strengths, turned.targets, thresholds, floors, is_linear)
+    return InEdges(records, strengths, turned.targets, thresholds, floors, is_linear)
 
 
 class Vertex:
@@ -42,105 +39,60 @@ class Vertex:
 
     def __init__(self, graph: InEdges, vertex: int) -> None:
         start, word = graph.records[vertex].tolist()
-        self.degree, self.scale, self.peak = word & WORD, int(graph.scales[vertex]), word >> 32
+        self.degree, self.peak, self.is_linear = word & WORD, word >> 32, graph.is_linear
         span = slice(start, start + self.degree)
         self.sources = graph.sources[span].tolist()
         self.thresholds = [self.peak] * self.degree
         if graph.thresholds is not None:
             self.thresholds = graph.thresholds[span].tolist()
-        self.floors = np.cumsum([0, *self.thresholds]).tolist()
-        self.is_linear = graph.is_linear
 
-    def live_sources(self, stream: int, position: int) -> list[int]:
-        """The live edges of one sample."""
-        if self.is_linear or (self.degree > FEW_EDGES and self.peak < LIKELY):
-            return [source for source, _ in self.live(stream, position, 1)]
-        key = splitmix(stream, position)
-        edges = enumerate(zip(self.sources, self.thresholds, strict=True))
-        return [source for at, (source, bar) in edges if mix(key + at * GOLDEN) >> 1 < bar]
-
-    def live(self, stream: int, position: int, width: int) -> Iterator[tuple[int, int]]:
-        """The live edges of `width` independent samples, as (source, sample).
-
-        Draws are read from a SplitMix64 stream, from `position` on.
-        """
+    def live_sources(self, draw: int) -> list[int]:
+        """The live edges of the sample that this random word stands for."""
         if self.is_linear:
-            for sample in range(width):
-                draw = splitmix(stream, position + sample) >> 33
-                for edge, source in enumerate(self.sources):
-                    if self.floors[edge] <= draw < self.floors[edge + 1]:
-                        yield source, sample
-            return
+            edge = int(np.searchsorted(np.cumsum(self.thresholds), draw >> 1, side="right"))
+            return self.sources[edge : edge + 1]
+        if self.degree > FEW_EDGES and self.peak >= LIKELY:
+            edges = enumerate(zip(self.sources, self.thresholds, strict=True))
+            first = mix(draw + GOLDEN)
+            return [source for at, (source, bar) in edges if mix(first + at * GOLDEN) >> 1 < bar]
         # Skip at the largest probability, and keep an edge by its share of that.
-        factor, shift = divmod(self.scale, 1 << SHIFT_BITS)
-        place = -1
-        for step in count(position):
-            draw = splitmix(stream, step)
-            place += 1 + (int(surprise(np.array([draw >> 32 | 1]))[0]) * factor >> shift)
-            edge, sample = divmod(place, width)
-            if edge >= self.degree:
-                return
-            if (draw & WORD) * self.peak >> 32 < self.thresholds[edge]:
-                yield self.sources[edge], sample
-
-    def dealt(self, stream: int, first: int, size: int, width: int) -> Iterator[tuple[int, int]]:
-        """The same, but each edge is live in p * width samples, rounded at random.
-
-        The whole groups of a root share their hashes, so that the roundings even out.
-        """
-        key = splitmix(stream, 0 if size == LANES else 1 + first) & WORD
-        step = CERTAIN // width
-        for edge, source in enumerate(self.sources):
-            hashed = mix(key + (0 if self.is_linear else edge * GOLDEN))
-            rounding = (hashed + first // LANES * GOLDEN & WORD) // (2 * width)
-            floor = min(self.floors[edge], CERTAIN) if self.is_linear else 0
-            ceiling = min(floor + self.thresholds[edge], CERTAIN)
-            order = mix(hashed ^ first + 1 & WORD)
-            for place in range((floor + rounding) // step, (ceiling + rounding) // step):
-                yield source, (order + place * (order >> 8 | 1)) % width
+        live, edge = [], -1
+        while (edge := edge + 1 + gap(draw >> 1, self.peak)) < self.degree:
+            draw = mix(draw + GOLDEN)
+            if mix(~draw) * self.peak >> 32 < self.thresholds[edge]:
+                live.append(self.sources[edge])
+        return live
 
 
-def groups(batch: Batch, root: int, worth: float) -> Iterator[tuple[int, int]]:
-    """A root's sets in groups of up to 64, as the first one's number and how many there are."""
-    rounding = mix(root * GOLDEN + batch.key) >> 32 - RATE_BITS
+def set_keys(batch: Batch, root: int, worth: float) -> Iterator[int]:
+    """A word for each of a root's sets: the root's own draw, from which all others follow."""
+    hashed = mix(root * GOLDEN + batch.key)
     low, high = (
-        int(rate * 2**RATE_BITS * worth) + rounding >> RATE_BITS for rate in (batch.low, batch.high)
+        int(rate * 2**RATE_BITS * worth) + (hashed >> 32 - RATE_BITS) >> RATE_BITS
+        for rate in (batch.low, batch.high)
     )
-    return ((first, min(LANES, high - first)) for first in range(low, high, LANES))
-
-
-def first_steps(graph: InEdges, batch: Batch, root: int, first: int, size: int) -> list[set[int]]:
-    """For each set of a group, the root's live in-neighbours."""
-    stream, width = splitmix(batch.key, root), 1 << (size - 1).bit_length()
-    edges = Vertex(graph, root)
-    if batch.dealt:
-        live = edges.dealt(stream, first, size, width)
-    else:
-        live = edges.live(set_stream(batch, root, first), root << 32, width)
-    steps: list[set[int]] = [set() for _ in range(width)]
-    for source, sample in live:
-        steps[sample].add(source)
-    return steps[:size]
-
-
-def set_stream(batch: Batch, root: int, number: int) -> int:
-    """The stream of one set. Vertex v reads it from position v << 32."""
-    return splitmix(splitmix(batch.key, root), (1 << 32) + number)
+    for number in range(low, high):
+        # Any run of multiples of the golden ratio lies evenly on the circle.
+        key = mix(hashed ^ batch.key >> 32) + number * GOLDEN & WORD
+        yield key if batch.dealt else mix(key)
 
 
 def walk(
-    graph: InEdges, batch: Batch, root: int, number: int, level: set[int]
-) -> tuple[set[int] | None, int]:
-    """Grow a set level by level. Return its members, or None if it is stopped, and its visits."""
-    stream, visits, steps = set_stream(batch, root, number), 0, min(batch.steps, 1)
-    members = {root} | level if steps else {root}
+    graph: InEdges, batch: Batch, root: int, key: int
+) -> tuple[set[int] | None, list[int], list[int]]:
+    """Grow a set level by level. Return its members, or None if it is stopped; the vertices whose
+    in-edges were followed; and the hits: the root, and the source of each live edge."""
+    members, level, hits, steps = {root}, {root}, [root], 0
+    visited: list[int] = []
     while len(members) <= batch.most_members and members.isdisjoint(batch.stops):
         if not level or steps == batch.steps:
-            return members, visits
-        visits, steps = visits + len(level), steps + 1
-        level = {u for v in level for u in Vertex(graph, v).live_sources(stream, v << 32)} - members
+            return members, visited, hits
+        draws = {v: key if v == root else mix(key ^ (v + 1) * SALT) for v in level}
+        found = [u for v in level for u in Vertex(graph, v).live_sources(draws[v])]
+        visited, hits, steps = visited + list(level), hits + found, steps + 1
+        level = set(found) - members
         members |= level
-    return None, visits
+    return None, visited, hits
 
 
 class ReferenceSetShard(PairShard):
@@ -148,8 +100,11 @@ class ReferenceSetShard(PairShard):
 
     def _draw(self, batch: Batch) -> np.ndarray:
         figures = np.zeros(FIGURES, dtype=np.int64)
-        for members, visits in self._sets_in(batch):
-            figures[VISITS] += visits
+        for members, visited, hits in self._sets_in(batch):
+            figures[VISITS] += len(visited[1:])
+            if batch.kept:
+                np.add.at(self._hits, hits, 1)
+                self._visits[visited] += 1
             if members is None:
                 figures[STOPPED] += 1
             elif not batch.kept:
@@ -163,12 +118,18 @@ class ReferenceSetShard(PairShard):
                     self._store(eligible, np.zeros_like(eligible), 1)
         return figures
 
-    def _sets_in(self, batch: Batch) -> Iterator[tuple[set[int] | None, int]]:
+    def _sets_in(self, batch: Batch) -> Iterator[tuple[set[int] | None, list[int], list[int]]]:
         graph, roots, worths = self.graph, self.population.roots, self.population.worths
         listed = [(root, 1.0) for root in range(graph.vertices)]
         if roots is not None and worths is not None:
             listed = list(zip(roots.tolist(), worths.tolist(), strict=True))
         for root, worth in listed[self.share :: self.shares]:
-            for first, size in groups(batch, root, worth):
-                for number, level in enumerate(first_steps(graph, batch, root, first, size), first):
-                    yield walk(graph, batch, root, number, level)
+            for key in set_keys(batch, root, worth):
+                yield walk(graph, batch, root, key)
+
+    def _chances(self, listed: np.ndarray) -> np.ndarray:
+        chances = np.zeros(self.graph.vertices, dtype=np.int64)
+        for target, visits in enumerate(self._visits.tolist()):
+            edges = Vertex(self.graph, target)
+            chances[edges.sources] += visits * np.array(edges.thresholds, dtype=np.int64)
+        return chances[listed]

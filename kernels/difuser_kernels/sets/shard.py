@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -38,7 +39,7 @@ class SetShard(ABC):
 
     def __init__(self, graph: InEdges, population: Population, share: int, shares: int) -> None:
         self.graph, self.population, self.share, self.shares = graph, population, share, shares
-        self._xp = array_module(graph.scales)
+        self._xp = array_module(graph.records)
         self._lock = threading.Lock()
         self._batches: Batches | None = None
         self._tallies: list[np.ndarray] = []
@@ -62,17 +63,19 @@ class SetShard(ABC):
         An affordable vertex that no shard names is in at most `least` sets in all.
         """
         with self._holding(batches):
-            counts, costs, bar = self._counts(), self.population.costs, least / self.shares
+            costs, bar = self.population.costs, least / self.shares
             if costs is None:
-                return to_host(self._xp.flatnonzero(counts > int(bar)))
-            leads = counts / costs > bar * (1 - 1e-9) if per_cost else counts > int(bar)
-            return to_host(self._xp.flatnonzero(leads & (costs <= allowance + LEAST_COST)))
+                return to_host(self._above(int(bar)))
+            bar *= 1 - 1e-9 if per_cost else 1
+            named = self._above(int(bar * self._least_cost if per_cost else bar))
+            leads = self._counts(named) / costs[named] > bar if per_cost else True
+            return to_host(named[(costs[named] <= allowance + LEAST_COST) & leads])
 
     def bar(self, batches: Batches, rank: int, per_cost: bool) -> float:
         """About the priority of the vertex at this rank, from every few vertices of a long list."""
         with self._holding(batches):
             step = max(rank // 32, 1)
-            priorities, costs = self._counts()[::step], self.population.costs
+            priorities, costs = self._counts(slice(None, None, step)), self.population.costs
             priorities = (
                 priorities / costs[::step] if per_cost and costs is not None else priorities
             )
@@ -83,7 +86,19 @@ class SetShard(ABC):
     def counts(self, batches: Batches, vertices: np.ndarray) -> np.ndarray:
         """The sets that each of these vertices is in."""
         with self._holding(batches):
-            return to_host(self._counts()[self._xp.asarray(vertices)])
+            return to_host(self._counts(self._xp.asarray(vertices)))
+
+    def luck(self, batches: Batches, listed: np.ndarray) -> np.ndarray:
+        """[3, listed]: the sets that each is in, its hits, and its chances of a hit by an edge.
+
+        A vertex is hit when it is a set's root, and whenever a walk finds an out-edge of it live,
+        also in a set that has it already or is stopped later. Each visit to an out-neighbour is a
+        chance, which counts as much as the edge's threshold.
+        """
+        with self._holding(batches):
+            counts = self._counts(self._xp.asarray(listed))
+            columns = counts, self._hits_of(listed), self._chances(listed)
+            return np.array([to_host(column) for column in columns], dtype=np.int64)
 
     def probe(
         self,
@@ -108,6 +123,9 @@ class SetShard(ABC):
             allowed, costs = self.population.eligible, self.population.costs
             if costs is not None:
                 allowed = allowed & (costs <= allowance + LEAST_COST)
+            hub = int(self._xp.argmax(self.graph.strengths))
+            if bool(allowed[hub]) and hub not in taken:
+                return hub
             strengths = self._xp.where(allowed, self.graph.strengths, -1)
             strengths[self._xp.asarray(taken)] = -1
             hub = int(self._xp.argmax(strengths))
@@ -146,8 +164,18 @@ class SetShard(ABC):
         """Drop the stored sets that hold one of these."""
 
     @abstractmethod
-    def _counts(self) -> Array:
-        """int64[vertices]: the sets that each eligible vertex is in, with those of it alone."""
+    def _counts(self, vertices: Array | slice) -> Array:
+        """int64: the sets that each is in, with those of it alone; 0 if it is not eligible."""
+
+    @abstractmethod
+    def _above(self, bar: int) -> Array:
+        """The vertices in more than this many sets."""
+
+    @abstractmethod
+    def _hits_of(self, listed: np.ndarray) -> Array: ...
+
+    @abstractmethod
+    def _chances(self, listed: np.ndarray) -> Array: ...
 
     @abstractmethod
     def _index(self, listed: np.ndarray) -> None:
@@ -169,6 +197,11 @@ class SetShard(ABC):
 
     @abstractmethod
     def _price_sums(self) -> np.ndarray: ...
+
+    @cached_property
+    def _least_cost(self) -> float:
+        costs, eligible = self.population.costs, self.population.eligible
+        return 1.0 if costs is None else float(self._xp.where(eligible, costs, costs.max()).min())
 
     def _cover(self, goal: Goal) -> np.ndarray:
         return cover(self._probe_after, goal)

@@ -6,7 +6,6 @@ import numpy as np
 
 from difuser_kernels.arrays import Array, array_module
 from difuser_kernels.edges import EdgeList, edge_bytes, spread_over
-from difuser_kernels.sets.in_edges import scales
 
 TURNING_BYTES = 108
 """For each vertex, what turning allocates besides its result."""
@@ -14,7 +13,7 @@ TURNING_BYTES = 108
 
 def in_edge_bytes(vertices: int, edges: int, is_even: bool, has_floors: bool) -> int:
     """The size of `InEdges`. They are even if every edge has its target's peak."""
-    return 28 * vertices + edge_bytes(is_even, has_floors and not is_even) * edges
+    return 24 * vertices + edge_bytes(is_even, has_floors and not is_even) * edges
 
 
 def peaks_into(lists: Iterable[EdgeList], vertices: int) -> Array:
@@ -51,11 +50,11 @@ def add_strengths(strengths: Array, edges: EdgeList, outflows: Array | None = No
     array_module(strengths).add.at(strengths, edges.sources, paths)
 
 
-def describe(offsets: Array, peaks: Array) -> tuple[Array, Array]:
-    """The records and scales of the vertices whose in-edges start at these offsets."""
+def describe(offsets: Array, peaks: Array) -> Array:
+    """The records of the vertices whose in-edges start at these offsets."""
     xp = array_module(offsets)
     records = xp.empty((len(peaks), 2), dtype=np.uint64)
     records[:, 0] = offsets[:-1]
     records[:, 1] = peaks.astype(np.uint64) << np.uint64(32)
     records[:, 1] |= xp.where(peaks > 0, xp.diff(offsets), 0).astype(np.uint64)
-    return records, scales(peaks.astype(np.int64)).astype(np.uint32)
+    return records

@@ -34,7 +34,6 @@ class InCopy:
         xp = array_module(self.backend.place(np.zeros(1)))
         self.graph = InEdges(
             xp.empty((size.vertices, 2), np.uint64),
-            xp.empty(size.vertices, np.uint32),
             xp.empty(size.vertices, np.int64),
             xp.empty(size.edges, np.int32),
             None if size.is_even else xp.empty(size.edges, np.uint32),
@@ -44,10 +43,10 @@ class InCopy:
         self._ends = {0: 0}  # the place of the first edge into some vertices
 
     def paste(self, targets: range, slab: Part) -> None:
-        """Add the next part's records, scales and columns."""
-        graph, (records, scales, *columns) = self.graph, map(self.backend.place, slab)
+        """Add the next part's records and columns."""
+        graph, (records, *columns) = self.graph, map(self.backend.place, slab)
         here, start = slice(targets.start, targets.stop), self._ends[targets.start]
-        graph.records[here], graph.scales[here] = records, scales
+        graph.records[here] = records
         graph.records[here, 0] += np.uint64(start)
         wholes = (
             each for each in (graph.sources, graph.thresholds, graph.floors) if each is not None
@@ -98,12 +97,12 @@ def _turn(hardware: Hardware, targets: range, is_even: bool, part: Part) -> Part
     backend = hardware.open()
     edges = _renumbered(placed(part, backend), 0, targets.start)
     grouped = backend.assemble([turned(edges, is_even)], len(targets), keeps_order=True)
-    described = describe(grouped.offsets, peaks_into([edges], len(targets)))
+    records = describe(grouped.offsets, peaks_into([edges], len(targets)))
     if is_even:
-        return *described, grouped.targets
+        return records, grouped.targets
     # A part may share one threshold although the graph does not.
     columns = grouped.targets, grouped.thresholds.copy(), grouped.floors
-    return *described, *(column for column in columns if column is not None)
+    return records, *(column for column in columns if column is not None)
 
 
 def _paste(copy: InCopy, ranges: list[range], *slabs: Part) -> None:

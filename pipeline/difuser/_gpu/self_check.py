@@ -70,4 +70,5 @@ def _run(
     sets = backend.set_shard(backend.turn(backend.assemble([listed], _VERTICES)), population, 0, 1)
     batches = Batch(_KEY, 0, 3), Batch(_KEY, 3, 5, stops=(5,), most_members=3, dealt=False)
     yield "draw", sets.draw(batches)
+    yield "luck", sets.luck(batches, candidates)
     yield "probe", sets.probe(batches, candidates, np.arange(2), np.arange(2, 32), True)

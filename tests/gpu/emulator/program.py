@@ -13,6 +13,7 @@ SANITIZE = "DIFUSER_TEST_SANITIZE"
 
 _BUILDS = Path(__file__).parents[3] / "build" / "emulator"
 _FLAGS = ["-std=c++20", "-O1", "-fno-strict-aliasing", "-fcf-protection=none", "-fPIC"]
+_FLAGS += ["-ffp-contract=off"]  # as the intrinsics for floats promise
 # These only insert calls, at which cuda.hpp changes threads. They exclude the other sanitizers.
 _HOOK_FLAGS = ["-fsanitize=thread", "--param=tsan-instrument-func-entry-exit=0"]
 # The sanitizer cannot follow fibers' stacks. It guards the heap, and shared memory (as globals).

@@ -1,18 +1,17 @@
 """Index the logs by candidate, and run greedy and the prices' steps on that index.
 
-Candidate i has the entries from starts[i] to starts[i + 1]: a block, and the lanes of it whose sets
-hold the candidate. covered[b] holds the lanes of block b whose sets hold a seed.
+Candidate i is in the sets from sets[starts[i]] up to sets[starts[i + 1]]. covered[s] is 1 if set s
+holds a seed.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from difuser_kernels.cpu import simd
-from difuser_kernels.cpu.compiling import inlined, int64, kernel, uint64
+from difuser_kernels.cpu.compiling import inlined, kernel, uint64
 from difuser_kernels.cpu.crew import claim
-from difuser_kernels.cpu.sets.drawing import SETS, Log
-from difuser_kernels.samples import LANES
+from difuser_kernels.cpu.sets.counting import is_listed
+from difuser_kernels.cpu.sets.drawing import USED, Log
 from difuser_kernels.sets.shard import WHOLE
 
 _ROWS_AT_ONCE = 16
@@ -21,43 +20,30 @@ _REFRESH_SHARE = 8
 
 class Index(NamedTuple):
     starts: np.ndarray
-    blocks: np.ndarray
-    lanes: np.ndarray
+    sets: np.ndarray
     counts: np.ndarray  # all the sets of each candidate, with those that hold it alone
-
-
-@kernel
-def add_counts(counts: np.ndarray, totals: np.ndarray, keeps: bool) -> None:
-    """Add one thread's counts to the totals, or start those afresh."""
-    for vertex in range(uint64(len(totals))):
-        totals[vertex] = keeps * totals[vertex] + counts[vertex, SETS]
 
 
 @kernel
 def fill_index(
     log: Log,
-    first_block: int,
-    listed: np.ndarray,
+    first_set: int,
+    bitmap: np.ndarray,
     row_of: np.ndarray,
     cursors: np.ndarray,
     index: Index,
     spare: np.ndarray,
 ) -> None:
-    """Copy the listed vertices' entries to their rows' cursors. `listed` is a bitmap."""
-    end, block = int64(log.ends[log.blocks[0]]), 0
-    for start in range(0, end, len(spare) - 1):
+    """Copy the sets of the vertices in the bitmap to their rows' cursors."""
+    for start in range(0, log.counts[USED], len(spare) - 1):
         found = uint64(0)
-        for at in range(uint64(start), uint64(min(start + len(spare) - 1, end))):
-            vertex = uint64(log.vertices[at])
+        for at in range(uint64(start), uint64(min(start + len(spare) - 1, log.counts[USED]))):
             spare[found] = at
-            found += uint64(listed[vertex >> uint64(3)]) >> (vertex & uint64(7)) & uint64(1)
+            found += is_listed(bitmap, log.vertices[at])
         for at in spare[:found]:
-            while log.ends[uint64(block + 1)] <= at:
-                block += 1
-            row = row_of[log.vertices[uint64(at)]]
-            place = uint64(cursors[row])
+            row = row_of[log.vertices[at]]
+            index.sets[uint64(cursors[row])] = first_set + log.sets[at]
             cursors[row] += 1
-            index.blocks[place], index.lanes[place] = first_block + block, log.lanes[uint64(at)]
 
 
 @kernel
@@ -76,6 +62,7 @@ def run_greedy(
     index: Index,
     covered: np.ndarray,
     costs: np.ndarray,
+    divisors: np.ndarray,
     budget: float,
     least: float,
     bounds: np.ndarray,
@@ -88,11 +75,11 @@ def run_greedy(
         cheapest = min(cheapest, costs[row])
     while size and cheapest <= budget:
         if misses * _REFRESH_SHARE >= size:  # As after a giant, when nearly all bounds are stale.
-            size, misses = _refresh(index, covered, costs, least, bounds, heap[:size]), 0
+            size, misses = _refresh(index, covered, divisors, least, bounds, heap[:size]), 0
             continue
         row = heap[0]
         gain = _gain(index, covered, row) if costs[row] <= budget else 0
-        is_best, bounds[row] = gain / costs[row] == bounds[row], gain / costs[row]
+        is_best, bounds[row] = gain / divisors[row] == bounds[row], gain / divisors[row]
         misses = 0 if is_best else misses + 1
         if is_best:
             _commit(index, covered, row)
@@ -109,7 +96,7 @@ def run_greedy(
 def _refresh(
     index: Index,
     covered: np.ndarray,
-    costs: np.ndarray,
+    divisors: np.ndarray,
     least: float,
     bounds: np.ndarray,
     heap: np.ndarray,
@@ -117,7 +104,7 @@ def _refresh(
     """Score every row, and make a heap of those above `least`. Return its size."""
     size = 0
     for row in heap:
-        bounds[row], heap[size] = _gain(index, covered, row) / costs[row], row
+        bounds[row], heap[size] = _gain(index, covered, row) / divisors[row], row
         size += bounds[row] > least
     for at in range(size // 2 - 1, -1, -1):
         _sink(heap, size, bounds, at)
@@ -127,13 +114,9 @@ def _refresh(
 @kernel
 def lower_prices(index: Index, prices: np.ndarray, rows: np.ndarray, amounts: np.ndarray) -> None:
     """Take each candidate's amount off the prices of its sets, down to 0 at the least."""
-    for at, row in enumerate(rows):
-        for entry in range(index.starts[row], index.starts[row + 1]):
-            lanes, first = index.lanes[entry], LANES * int64(index.blocks[entry])
-            while lanes:
-                place = uint64(first + simd.lowest_bit(lanes))
-                prices[place] = max(prices[place] - amounts[at], 0)
-                lanes &= lanes - uint64(1)
+    for place, row in enumerate(rows):
+        for at in _span(index, row):
+            prices[index.sets[at]] = max(prices[index.sets[at]] - amounts[place], 0)
 
 
 @kernel
@@ -143,30 +126,29 @@ def sum_prices(index: Index, prices: np.ndarray, sums: np.ndarray, shared: np.nd
     while start < len(sums):
         for row in range(start, min(start + _ROWS_AT_ONCE, len(sums))):
             total = WHOLE * index.counts[row]
-            for entry in range(uint64(index.starts[row]), uint64(index.starts[row + 1])):
-                lanes, first = index.lanes[entry], LANES * int64(index.blocks[entry])
-                total -= WHOLE * simd.bit_count(lanes)
-                if lanes & lanes - uint64(1):
-                    chosen = simd.where(lanes, simd.load(prices, first, LANES), 0)
-                    total += simd.total(simd.resize(chosen, 32))
-                else:
-                    total += prices[uint64(first + simd.lowest_bit(lanes))]
+            for at in _span(index, row):
+                total += prices[index.sets[at]] - WHOLE
             sums[row] = total
         start = claim(shared, _ROWS_AT_ONCE)
 
 
 @inlined
+def _span(index: Index, row: int) -> range:
+    return range(uint64(index.starts[row]), uint64(index.starts[row + 1]))
+
+
+@inlined
 def _gain(index: Index, covered: np.ndarray, row: int) -> int:
     gain = index.counts[row]
-    for entry in range(uint64(index.starts[row]), uint64(index.starts[row + 1])):
-        gain -= simd.bit_count(index.lanes[entry] & covered[index.blocks[entry]])
+    for at in _span(index, row):
+        gain -= covered[index.sets[at]]
     return gain
 
 
 @inlined
 def _commit(index: Index, covered: np.ndarray, row: int) -> None:
-    for entry in range(uint64(index.starts[row]), uint64(index.starts[row + 1])):
-        covered[index.blocks[entry]] |= index.lanes[entry]
+    for at in _span(index, row):
+        covered[index.sets[at]] = 1
 
 
 @inlined

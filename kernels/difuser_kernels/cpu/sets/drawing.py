@@ -1,7 +1,7 @@
-"""Draw a batch of reverse sets: pack those with more than a root into blocks, and log them.
+"""Draw a batch of reverse sets in waves, and log those that hold more than a root.
 
-A log has an entry for each member of a block: the vertex, and the lanes whose sets hold it.
-counts[v] holds the sets that vertex v is in, and its entries.
+A log has a pair for each eligible member, and numbers its sets from 1. A wave grows in the free end
+of the log, and is then sifted in place. What lies past the end are stale but valid vertices.
 """
 
 from typing import NamedTuple
@@ -10,51 +10,41 @@ import numpy as np
 
 from difuser_kernels.cpu import pages, simd
 from difuser_kernels.cpu.compiling import inlined, int64, kernel, uint64
-from difuser_kernels.cpu.crew import claim, stopped
-from difuser_kernels.cpu.sets.roots import (
-    Deal,
-    FirstStep,
-    next_root,
-    set_stream,
-    sets_of,
-    take_first_step,
-)
+from difuser_kernels.cpu.gathering import add_to_rows, gather
+from difuser_kernels.cpu.sampling import CHUNK, chunk_mask
+from difuser_kernels.cpu.sets.joining import Pairs
+from difuser_kernels.cpu.sets.roots import SEATS, Deal, Seats, seat_sets
 from difuser_kernels.cpu.sets.skipping import Incoming
+from difuser_kernels.cpu.sets.tallies import ENTRIES, SETS, STOP
 from difuser_kernels.cpu.sets.walking import (
-    ELIGIBLE,
-    SEEN,
-    STAGE,
-    STOP,
-    Walk,
-    add_far,
-    expand,
-    join_fars,
-    mark_of,
-    next_level,
-    too_large,
+    IS_ELIGIBLE,
+    MOST_PAIRS,
+    USUAL_PAIRS,
+    Wave,
+    grow,
+    least_stopped,
+    tally_repeats,
 )
-from difuser_kernels.samples import LANES
 from difuser_kernels.sets.batch import MEMBERS, SIZES, STOPPED, VISITS
 
-SETS, ENTRIES = 0, 1
-# A cursor: the next root's place, the end of its run, the piece, and the root's next group.
-_PLACE, _END, _PIECE, _GROUP = range(4)
+USED, NUMBERED = range(2)
+# A cursor: the next seat, the seats in use, and the sets and pairs that tell how large sets are.
+_NEXT, _SEATED, _SETS, _PAIRS = range(4)
 
 
 class Log(NamedTuple):
     """A stretch of one thread's log."""
 
     vertices: np.ndarray
-    lanes: np.ndarray
-    ends: np.ndarray  # ends[b + 1] is the end of block b's entries
-    blocks: np.ndarray  # one int64: how many there are
+    sets: np.ndarray
+    counts: np.ndarray  # how many pairs are used, and how many sets are numbered
 
     @classmethod
-    def of(cls, entries: int) -> "Log":
-        columns = pages.zeros(entries, np.uint32), pages.zeros(entries, np.uint64)
-        return cls(
-            *columns, np.zeros(entries // LANES + 2, dtype=np.uint32), np.zeros(1, dtype=np.int64)
-        )
+    def of(cls, pairs: int, vertices: int) -> "Log":
+        """With room for so many pairs, and then a wave."""
+        room = pairs + max(vertices, MOST_PAIRS) + CHUNK
+        members, sets = (pages.zeros(room, np.uint32, may_stay_small=True) for _ in range(2))
+        return cls(members, sets, np.zeros(2, dtype=np.int64))
 
 
 @kernel
@@ -62,176 +52,99 @@ def draw_sets(
     graph: Incoming,
     deal: Deal,
     flags: np.ndarray,
-    step: FirstStep,
-    walk: Walk,
+    seats: Seats,
+    wave: Wave,
     log: Log,
-    counts: np.ndarray,
+    tallies: np.ndarray,
     figures: np.ndarray,
     cursor: np.ndarray,
     shared: np.ndarray,
 ) -> bool:
-    """Draw until no unit is left (True), or the log may not hold another block (False).
+    """Draw until no unit is left (True), or the log may not hold another wave (False).
 
     `cursor` starts as four zeros, and lets the next call go on with a new log.
     """
-    roots = len(deal.roots) or len(flags)
-    place, end, piece, group = cursor[_PLACE], cursor[_END], cursor[_PIECE], cursor[_GROUP]
-    finished, limit = False, deal.most_members
-    if deal.kept and limit >= len(flags):
-        limit = 0  # No size is needed.
-    while not finished:
-        blocks = log.blocks[0]
-        if blocks + 1 == len(log.ends) or log.ends[blocks] + len(flags) >= len(log.lanes):
-            cursor[_PLACE], cursor[_END], cursor[_PIECE], cursor[_GROUP] = place, end, piece, group
-            return False
-        used = touched = queued = fars = 0
-        simd.store(walk.sizes, 0, simd.splat(0, 32, LANES))
-        while used < LANES:
-            if place >= end:
-                unit = min(claim(shared, 1), roots * deal.pieces) * deal.shares + deal.share
-                place, piece = unit // deal.pieces * deal.run, unit % deal.pieces
-                end, group = min(place + deal.run, roots), piece
-                if place >= roots:
-                    finished = True
-                    break
-            place = next_root(deal, place, end)
-            if place == end:
-                continue
-            root, stream, low, high = sets_of(deal, place)
-            first = low + LANES * group
-            size = min(high - first, LANES)
-            if size > 0 and flags[root] & STOP:
-                figures[STOPPED] += size
-            elif size > 0:
-                count, grown = take_first_step(graph, deal.dealt, root, stream, first, size, step)
-                grown = grown if deal.steps else uint64(0)
-                if used + simd.bit_count(grown) > LANES:
-                    break
-                alone = size - simd.bit_count(grown)
-                figures[SIZES] += alone
-                if deal.kept and flags[root] & ELIGIBLE:
-                    counts[root, SETS] += alone
-                if grown:
-                    given = root, stream, first, step, count, grown
-                    touched, queued, fars = _seat(graph, walk, used, touched, queued, fars, *given)
-                    used += simd.bit_count(grown)
-            group += deal.pieces
-            if first + LANES * deal.pieces >= high:
-                place, group = place + 1, piece
-        queued = join_fars(walk, fars, queued, True)
-        going = ~uint64(0) >> uint64(LANES - used) if used else uint64(0)
-        for steps in range(1, deal.steps + 1):
-            touched, met = next_level(flags, walk, touched, queued)
-            going &= ~(met | too_large(walk, limit)) if limit else ~met
-            going = uint64(0) if stopped(shared) else going
-            if not queued or steps == deal.steps:
-                break
-            queued, visits = expand(graph, walk, queued, going, limit)
-            figures[VISITS] += visits
-        going &= ~too_large(walk, limit) if limit else going
-        figures[STOPPED] += used - simd.bit_count(going)
+    while log.counts[USED] + max(len(flags), MOST_PAIRS) + CHUNK < len(log.sets):
+        pairs = Pairs(log.vertices[log.counts[USED] :], log.sets[log.counts[USED] :])
+        width = USUAL_PAIRS * cursor[_SETS] // max(cursor[_PAIRS], 1)
+        width = max(min(width, 4 * cursor[_SETS], SEATS - CHUNK), 1)
+        if cursor[_NEXT] == cursor[_SEATED]:
+            seated = seat_sets(graph, deal, flags, seats, width, tallies, figures, shared)
+            if not seated:
+                return True
+            cursor[_NEXT], cursor[_SEATED] = 0, seated
+        first = cursor[_NEXT]
+        last = min(first + 2 * width - 1, cursor[_SEATED])
+        end, repeated, visits = grow(
+            graph, deal, flags, seats, first, last, wave, pairs, tallies, shared
+        )
+        if end < 0:
+            cursor[_SETS], cursor[_PAIRS] = last - first, 4 * USUAL_PAIRS
+            continue
+        cursor[_NEXT] = last
+        cursor[_SETS] += last - first
+        cursor[_PAIRS] += end
+        figures[VISITS] += visits
         if deal.kept:
-            figures[SIZES] += simd.bit_count(going)
+            _number(deal, wave.states[first:last], log, figures)
+            figures[MEMBERS] += _sift(wave, pairs, end, log, tallies)
+            tally_repeats(wave, repeated, tallies)
         else:
-            _tally_sizes(walk, going, figures)
-        figures[MEMBERS] += _log(
-            walk, touched, going if deal.kept else uint64(0), flags, log, counts
-        )
-    return True
+            _tally_sizes(deal, wave.states[first:last], figures)
+    return False
 
 
 @inlined
-def _seat(
-    graph: Incoming,
-    walk: Walk,
-    used: int,
-    touched: int,
-    queued: int,
-    fars: int,
-    root: int,
-    stream: int,
-    first: int,
-    step: FirstStep,
-    count: int,
-    grown: simd.Mask,
-) -> tuple[int, int, int]:
-    """Give the grown sets of a group the next free lanes, and add their roots and first steps."""
-    lane, left = uint64(used), grown
-    while left:
-        walk.streams[lane] = set_stream(stream, first + simd.lowest_bit(left))
-        walk.sizes[lane] = 1
-        left &= left - uint64(1)
-        lane += uint64(1)
-    seen = walk.marks[mark_of(root, SEEN)]
-    lanes = ~uint64(0) >> uint64(LANES - simd.bit_count(grown)) << uint64(used)
-    walk.marks[mark_of(root, SEEN)], walk.touched[uint64(touched)] = seen | lanes, root
-    touched += seen == 0
-    for at in range(uint64(count)):
-        source, left = step.sources[at], step.lanes[at]
-        while left:
-            lane = uint64(used + simd.bit_count(grown & (~left & left - uint64(1))))
-            left &= left - uint64(1)
-            add_far(graph, walk, fars, source, lane)
-            fars += 1
-        if fars >= STAGE:
-            queued, fars = join_fars(walk, fars, queued, True), 0
-    return touched, queued, fars
+def _tally_sizes(deal: Deal, states: np.ndarray, figures: np.ndarray) -> None:
+    for state in states:
+        size_class = simd.bit_length((int64(state) >> 1) - 1)
+        figures[uint64(SIZES + size_class if state < least_stopped(deal) else STOPPED)] += 1
 
 
 @inlined
-def _tally_sizes(walk: Walk, whole: simd.Mask, figures: np.ndarray) -> None:
-    sizes, smaller = simd.load(walk.sizes, 0, LANES), 0
-    while whole:
-        larger = whole & (sizes > 2 << smaller)
-        smaller += 1
-        figures[uint64(SIZES + smaller)] += simd.bit_count(whole & ~larger)
-        whole = larger
+def _number(deal: Deal, states: np.ndarray, log: Log, figures: np.ndarray) -> None:
+    """Make a state 0 if the set is stopped, else 1 + its number, which is 0 if it is not logged."""
+    whole, numbered = 0, log.counts[NUMBERED]
+    for at in range(uint64(len(states))):
+        is_whole = int64(states[at] < least_stopped(deal))
+        is_logged = is_whole & states[at] & (states[at] >> 1 > 1)
+        whole, numbered = whole + is_whole, numbered + is_logged
+        states[at] = is_whole + is_logged * numbered
+    figures[STOPPED] += len(states) - whole
+    figures[SIZES] += whole
+    log.counts[NUMBERED] = numbered
 
 
 @inlined
-def _log(
-    walk: Walk, touched: int, whole: simd.Mask, flags: np.ndarray, log: Log, counts: np.ndarray
-) -> int:
-    """Move the marks of the sets that were not stopped into the log; return their members."""
-    start = end = int64(log.ends[log.blocks[0]])
-    members = 0
-    for at in range(uint64(touched)):
-        vertex = walk.touched[at]
-        lanes = (
-            walk.marks[mark_of(vertex, SEEN)]
-            & whole
-            & uint64(0) - uint64(flags[vertex] // ELIGIBLE)
-        )
-        walk.marks[mark_of(vertex, SEEN)] = 0
-        log.vertices[uint64(end)], log.lanes[uint64(end)] = vertex, lanes
-        simd.prefetch(counts, 2 * int64(vertex))
-        end += lanes != 0
-    for at in range(uint64(start), uint64(end)):
-        sets = simd.bit_count(log.lanes[at])
-        counts[log.vertices[at], SETS] += sets
-        counts[log.vertices[at], ENTRIES] += 1
-        members += sets
-    log.blocks[0] += end > start
-    log.ends[log.blocks[0]] = end
-    return members
+def _sift(wave: Wave, pairs: Pairs, end: int, log: Log, tallies: np.ndarray) -> int:
+    """Tally a wave's pairs, and keep those that belong in the log. Return how many do."""
+    kept, ones = 0, simd.splat(1, 32, CHUNK)
+    for at in range(0, end, CHUNK):
+        present, marks = chunk_mask(end - at), simd.load(pairs.sets, at, CHUNK)
+        states = gather(wave.states, pairs.sets, at, SEATS - 1)
+        eligible = ((marks & IS_ELIGIBLE) > 0) & present
+        counted, logged = eligible & (states > 0), eligible & (states > 1)
+        sets, entries = simd.where(counted, ones, 0), simd.where(logged, ones, 0)
+        hits, visits = simd.where(present, ones, 0), simd.where(present, marks >> 31, 0)
+        add_to_rows(tallies, pairs.vertices, at, sets, entries, hits, visits)
+        simd.store_some(pairs.vertices, kept, simd.load(pairs.vertices, at, CHUNK), logged)
+        simd.store_some(pairs.sets, kept, states - 1, logged)
+        kept += simd.bit_count(logged)
+    log.counts[USED] += kept
+    return kept
 
 
 @kernel
-def drop_stopped(flags: np.ndarray, log: Log, counts: np.ndarray) -> None:
-    """Take the sets that hold a stop out of a log, and out of the counts."""
-    start = end = blocks = 0
-    for block in range(log.blocks[0]):
-        first, before, met = start, end, uint64(0)
-        start = int64(log.ends[block + 1])
-        for at in range(uint64(first), uint64(start)):
-            met |= log.lanes[at] if flags[log.vertices[at]] & STOP else uint64(0)
-        for at in range(uint64(first), uint64(start)):
-            vertex, lanes = log.vertices[at], log.lanes[at]
-            log.vertices[uint64(end)], log.lanes[uint64(end)] = vertex, lanes & ~met
-            end += lanes & ~met != 0
-            if met:
-                counts[vertex, SETS] -= simd.bit_count(lanes & met)
-                counts[vertex, ENTRIES] -= lanes & ~met == 0
-        blocks += end > before
-        log.ends[blocks] = end
-    log.blocks[0] = blocks
+def drop_stopped(flags: np.ndarray, log: Log, met: np.ndarray, tallies: np.ndarray) -> None:
+    """Take the sets that hold a stop out of a log and the tallies. `met` has a 0 for each set."""
+    used, kept = log.counts[USED], 0
+    for at in range(uint64(used)):
+        if flags[log.vertices[at]] & STOP:
+            met[log.sets[at]] = 1
+    for at in range(uint64(used)):
+        vertex, number = log.vertices[at], log.sets[at]
+        log.vertices[uint64(kept)], log.sets[uint64(kept)] = vertex, number
+        tallies[vertex, SETS] -= met[number]
+        tallies[vertex, ENTRIES] -= met[number]
+        kept += 1 - met[number]
+    log.counts[USED] = kept

@@ -1,7 +1,7 @@
-"""Deal the sets among the roots, and take the first step of up to 64 sets of a root at once.
+"""Deal the sets among the roots, and seat those that may grow.
 
-The first step is a list of in-neighbours, each with the mask of the sets that it joins. A set that
-none joins is only counted.
+A set's key is its root's first draw. Where that is too large for any in-edge to be live, the set is
+only counted, which takes one comparison for a chunk of roots.
 """
 
 from typing import NamedTuple
@@ -10,25 +10,25 @@ import numpy as np
 
 from difuser_kernels.cpu import simd
 from difuser_kernels.cpu.compiling import inlined, int64, uint64
+from difuser_kernels.cpu.crew import claim
+from difuser_kernels.cpu.gathering import add_to_rows, gather, gather_rows
 from difuser_kernels.cpu.sampling import CHUNK, chunk_mask, mix, mix_one
-from difuser_kernels.cpu.sets.skipping import (
-    Incoming,
-    chosen_edge,
-    gap,
-    record_of,
-    scramble,
-    splitmix_one,
-    state_at,
-    thinning,
-)
+from difuser_kernels.cpu.sets.skipping import Incoming
+from difuser_kernels.cpu.sets.tallies import ELIGIBLE, STOP
 from difuser_kernels.edges import CERTAIN
-from difuser_kernels.hashing import GOLDEN, GOLDEN64, WORD
-from difuser_kernels.samples import LANES
-from difuser_kernels.sets.batch import RATE_BITS
+from difuser_kernels.hashing import GOLDEN, WORD
+from difuser_kernels.sets.batch import RATE_BITS, SIZES, STOPPED
+
+LONGEST_RUN = 1024
+SEATS = 1 << 12
+
+# A unit has three rows: roots, the next key of each, and the sets that each has left.
+_ROW = (LONGEST_RUN + 1) * CHUNK
+_ROOT, _KEY, _LEFT = 0, _ROW, 2 * _ROW
 
 
 class Deal(NamedTuple):
-    """A `Batch` for Numba, cut into units of work: a run of roots, and a share of their groups."""
+    """A `Batch` for Numba, cut into units of work: a run of roots, and a piece of their sets."""
 
     key: np.uint64
     low: float  # the rates, times 2**RATE_BITS
@@ -45,146 +45,123 @@ class Deal(NamedTuple):
     shares: int
 
 
-class FirstStep(NamedTuple):
-    """Room for the in-edges of any one vertex."""
+class Seats(NamedTuple):
+    """The sets that one thread is about to grow."""
 
-    sources: np.ndarray
-    lanes: np.ndarray
-    spare: np.ndarray  # three chunks
+    roots: np.ndarray
+    keys: np.ndarray
+    unit: np.ndarray
+    places: np.ndarray  # in the unit: that of the next chunk, and the end
 
     @classmethod
-    def of(cls, widest: int) -> "FirstStep":
-        room = max(widest, LANES)
-        return cls(
-            np.empty(room, np.uint32), np.empty(room, np.uint64), np.empty(3 * CHUNK, np.uint32)
-        )
+    def empty(cls) -> "Seats":
+        roots, keys = np.zeros((2, SEATS), dtype=np.uint32)
+        return cls(roots, keys, np.zeros(3 * _ROW, np.uint32), np.zeros(2, np.int64))
 
 
 @inlined
-def next_root(deal: Deal, place: int, end: int) -> int:
-    """Pass over places that have no set in this batch. At a low rate, that is nearly all."""
-    low, high = int64(deal.low), int64(deal.high)
-    if len(deal.roots) or high - low >= 1 << RATE_BITS:
-        return place
-    fraction = low & (1 << RATE_BITS) - 1
-    while place < end:
-        roots = simd.positions(simd.splat(0, 32, CHUNK)) + place
-        shares = (mix(roots * GOLDEN + deal.key) >> 32 - RATE_BITS) + fraction
-        found = (shares + (high - low)) >> RATE_BITS > shares >> RATE_BITS
-        if found != 0:
-            return min(place + simd.lowest_bit(found), end)
-        place += CHUNK
-    return end
-
-
-@inlined
-def sets_of(deal: Deal, place: int) -> tuple[int, int, int, int]:
-    """The root at a place, its stream, and the range of its sets' numbers."""
-    root, worth = uint64(place), 1.0
-    if len(deal.roots):
-        root, worth = uint64(deal.roots[uint64(place)]), deal.worths[uint64(place)]
-    rounding = int64(mix_one(root * uint64(GOLDEN) + deal.key)) >> 32 - RATE_BITS
-    low, high = int64(deal.low * worth) + rounding, int64(deal.high * worth) + rounding
-    return root, splitmix_one(deal.key, root), low >> RATE_BITS, high >> RATE_BITS
-
-
-@inlined
-def set_stream(stream: int, number: int) -> int:
-    """The stream of one of a root's sets."""
-    return splitmix_one(stream, (1 << 32) + number)
-
-
-@inlined
-def take_first_step(
-    graph: Incoming, dealt: bool, root: int, stream: int, first: int, size: int, step: FirstStep
-) -> tuple[int, simd.Mask]:
-    """Fill `step` for a group. Return its length, and the sets that have more than their root."""
-    bits = simd.bit_length(size - 1)
-    if dealt:
-        count = _deal(graph, root, stream, first, size, bits, step)
-    else:
-        count = _toss(
-            graph, root, state_at(set_stream(stream, first), root << uint64(32)), bits, step
-        )
-    wanted, grown = ~uint64(0) >> uint64(LANES - size), uint64(0)
-    for at in range(count):
-        step.lanes[uint64(at)] &= wanted
-        grown |= step.lanes[uint64(at)]
-    return count, grown
-
-
-@inlined
-def _deal(
-    graph: Incoming, root: int, stream: int, first: int, size: int, bits: int, step: FirstStep
+def seat_sets(
+    graph: Incoming,
+    deal: Deal,
+    flags: np.ndarray,
+    seats: Seats,
+    wanted: int,
+    tallies: np.ndarray,
+    figures: np.ndarray,
+    shared: np.ndarray,
 ) -> int:
-    begin, word = record_of(graph, root)
-    start, degree = int64(begin), int64(word & uint64(WORD))
-    key = splitmix_one(stream, 0 if size == LANES else 1 + first)
-    count, last_lane = 0, uint64((1 << bits) - 1)
-    for edge in range(0, degree, CHUNK):
-        present = chunk_mask(degree - edge)
-        thresholds = simd.splat(word >> uint64(32), 32, CHUNK)
-        edges, floors = simd.positions(thresholds) + edge, simd.splat(0, 32, CHUNK)
-        if graph.is_linear:
-            edges, floors = floors, edges * thresholds
-        if len(graph.thresholds):
-            thresholds = simd.load_some(graph.thresholds, start + edge, CHUNK, present)
-        if len(graph.floors):
-            floors = simd.load_some(graph.floors, start + edge, CHUNK, present)
-        hashes = mix(edges * GOLDEN + key)
-        roundings = hashes + (first >> 6) * GOLDEN >> 1 + bits
-        lows = simd.minimum(floors, CERTAIN) + roundings >> 31 - bits
-        highs = simd.minimum(floors + thresholds, CERTAIN) + roundings >> 31 - bits
-        live = (highs > lows) & present
-        if bits:
-            simd.store(step.spare, 0, mix(hashes ^ first + 1))
-            simd.store(step.spare, CHUNK, lows)
-            simd.store(step.spare, 2 * CHUNK, highs)
-        while live:
-            at = simd.lowest_bit(live)
-            live &= live - uint64(1)
-            lanes = uint64(1)
-            if bits:
-                order, place = (
-                    uint64(step.spare[uint64(at)]),
-                    uint64(step.spare[uint64(CHUNK + at)]),
-                )
-                stride, lanes = order >> uint64(8) | uint64(1), uint64(0)
-                while True:
-                    lanes |= uint64(1) << (order + place * stride & last_lane)
-                    place += uint64(1)
-                    if place == step.spare[uint64(2 * CHUNK + at)]:
-                        break
-            step.sources[uint64(count)] = graph.sources[uint64(start + edge + at)]
-            step.lanes[uint64(count)] = lanes
-            count += 1
+    """Fill this many seats, or up to a chunk more; fewer if no unit is left. Return how many."""
+    unit, at, end, seated = seats.unit, seats.places[0], seats.places[1], 0
+    none = simd.splat(0, 32, CHUNK)
+    while seated < wanted:
+        if at >= end:
+            at, end = 0, _next_unit(deal, len(deal.roots) or len(flags), unit, shared)
+            if end < 0:
+                break
+            continue
+        roots, keys = simd.load(unit, _ROOT + at, CHUNK), simd.load(unit, _KEY + at, CHUNK)
+        sets = simd.where(chunk_mask(end - at), simd.load(unit, _LEFT + at, CHUNK), 0)
+        bits = gather(flags, unit, _ROOT + at, WORD)
+        halted = simd.where((bits & STOP) > 0, sets, 0)
+        _, _, degrees, peaks = gather_rows(graph.records, unit, _ROOT + at)
+        wide = simd.minimum(simd.resize(degrees, 64) * simd.resize(peaks, 64), CERTAIN)
+        bars = simd.resize(wide, 32)
+        bars = bars + (bars >> 16) + 2  # for the rounding in a skip
+        left, alone = sets - halted, none
+        while seated < wanted and left > 0:
+            has_set, draws = left > 0, keys if deal.dealt else mix(keys)
+            hopeful = (draws >> 1 < bars) & has_set
+            simd.store_some(seats.keys, seated, draws, hopeful)
+            simd.store_some(seats.roots, seated, roots, hopeful)
+            seated += simd.bit_count(hopeful)
+            alone = simd.where(has_set & ~hopeful, alone + 1, alone)
+            keys, left = keys + GOLDEN, simd.maximum(left, 1) - 1
+        figures[STOPPED] += simd.total(simd.resize(halted, 64))
+        figures[SIZES] += simd.total(simd.resize(alone, 64))
+        if deal.kept:
+            counted, visits = (
+                simd.where((bits & ELIGIBLE) > 0, alone, 0),
+                alone * min(deal.steps, 1),
+            )
+            add_to_rows(tallies, unit, _ROOT + at, counted, none, alone + halted, visits)
+        simd.store(unit, _KEY + at, keys)
+        simd.store(unit, _LEFT + at, left)
+        at += 0 if left > 0 else CHUNK
+    seats.places[0], seats.places[1] = at, end
+    return seated
+
+
+@inlined
+def _next_unit(deal: Deal, roots: int, unit: np.ndarray, shared: np.ndarray) -> int:
+    """Claim a unit, and list its roots that have a set. Return how many, or -1 if none is left."""
+    number = min(claim(shared, 1), roots * deal.pieces) * deal.shares + deal.share
+    first, piece = number // deal.pieces * deal.run, number % deal.pieces
+    if first >= roots:
+        return -1
+    last = min(first + deal.run, roots)
+    if len(deal.roots) or deal.pieces > 1:
+        return _list_in_turn(deal, first, last, piece, unit)
+    return _list_alike(deal, first, last, unit)
+
+
+@inlined
+def _list_alike(deal: Deal, first: int, last: int, unit: np.ndarray) -> int:
+    low, high, fraction, count = int64(deal.low), int64(deal.high), (1 << RATE_BITS) - 1, 0
+    for place in range(first, last, CHUNK):
+        roots = simd.positions(simd.splat(0, 32, CHUNK)) + place
+        hashes = mix(roots * GOLDEN + deal.key)
+        roundings = hashes >> 32 - RATE_BITS
+        lows = (roundings + (low & fraction) >> RATE_BITS) + (low >> RATE_BITS)
+        highs = (roundings + (high & fraction) >> RATE_BITS) + (high >> RATE_BITS)
+        some = (highs > lows) & chunk_mask(last - place)
+        if some:
+            keys = mix(hashes ^ deal.key >> uint64(32)) + lows * GOLDEN
+            simd.store_some(unit, _ROOT + count, simd.minimum(roots, last - 1), some)
+            simd.store_some(unit, _KEY + count, keys, some)
+            simd.store_some(unit, _LEFT + count, highs - lows, some)
+            count += simd.bit_count(some)
     return count
 
 
 @inlined
-def _toss(graph: Incoming, root: int, state: int, bits: int, step: FirstStep) -> int:
+def _list_in_turn(deal: Deal, first: int, last: int, piece: int, unit: np.ndarray) -> int:
+    """A root with many sets is listed a chunk of times, so that it does not keep others waiting."""
     count = 0
-    if graph.is_linear:
-        for lane in range(1 << bits):
-            edge = chosen_edge(graph, root, scramble(state))
-            state += uint64(GOLDEN64)
-            if edge >= 0:
-                step.sources[uint64(count)] = graph.sources[uint64(edge)]
-                step.lanes[uint64(count)] = uint64(1) << uint64(lane)
-                count += 1
-        return count
-    start, word = record_of(graph, root)
-    end, place, latest = (word & uint64(WORD)) << uint64(bits), uint64(0), ~uint64(0)
-    while True:
-        draw = scramble(state)
-        place += gap(graph, draw, uint64(graph.scales[root]))
-        if place >= end:
-            return count
-        at = start + (place >> uint64(bits))
-        if not len(graph.thresholds) or thinning(draw, word >> uint64(32)) < graph.thresholds[at]:
-            count += at != latest
-            others = step.lanes[uint64(count - 1)] if at == latest else uint64(0)
-            step.sources[uint64(count - 1)], latest = graph.sources[at], at
-            step.lanes[uint64(count - 1)] = others | uint64(1) << (place & uint64((1 << bits) - 1))
-        state += uint64(GOLDEN64)
-        place += uint64(1)
+    for place in range(uint64(first), uint64(last)):
+        root, worth = uint64(place), 1.0
+        if len(deal.roots):
+            root, worth = uint64(deal.roots[place]), deal.worths[place]
+        hashed = mix_one(root * uint64(GOLDEN) + deal.key)
+        rounding = int64(hashed) >> 32 - RATE_BITS
+        low = int64(deal.low * worth) + rounding >> RATE_BITS
+        sets = (int64(deal.high * worth) + rounding >> RATE_BITS) - low
+        if deal.pieces > 1:
+            before = sets * piece // deal.pieces
+            low, sets = low + before, sets * (piece + 1) // deal.pieces - before
+        stream = int64(mix_one(hashed ^ deal.key >> uint64(32)))
+        step = max((sets + CHUNK - 1) // CHUNK, CHUNK)
+        while sets > 0:
+            unit[uint64(_ROOT + count)], unit[uint64(_KEY + count)] = root, stream + low * GOLDEN
+            unit[uint64(_LEFT + count)] = min(sets, step)
+            low, sets, count = low + step, sets - step, count + 1
+    return count

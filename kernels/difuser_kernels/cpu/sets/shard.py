@@ -1,33 +1,39 @@
 """A shard of reverse sets on the CPU. Each thread keeps its own log, so kernels need no atomics."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from difuser_kernels.cpu import pages
 from difuser_kernels.cpu.crew import Crew
-from difuser_kernels.cpu.frontier import frozen
-from difuser_kernels.cpu.sets import walking
+from difuser_kernels.cpu.frontier import Adjacency, frozen
+from difuser_kernels.cpu.sampling import CHUNK
+from difuser_kernels.cpu.sets.counting import (
+    RUN,
+    add_chances_by_source,
+    add_chances_by_target,
+    mark_above,
+)
 from difuser_kernels.cpu.sets.covering import (
     Index,
-    add_counts,
     add_gains,
     fill_index,
     lower_prices,
     run_greedy,
     sum_prices,
 )
-from difuser_kernels.cpu.sets.drawing import ENTRIES, Log, draw_sets, drop_stopped
-from difuser_kernels.cpu.sets.roots import Deal, FirstStep
+from difuser_kernels.cpu.sets.drawing import NUMBERED, USED, Log, draw_sets, drop_stopped
+from difuser_kernels.cpu.sets.roots import LONGEST_RUN, Deal, Seats
 from difuser_kernels.cpu.sets.skipping import Incoming
-from difuser_kernels.cpu.sets.walking import ELIGIBLE, STOP, Walk
-from difuser_kernels.samples import LANES
+from difuser_kernels.cpu.sets.tallies import ELIGIBLE, ENTRIES, HITS, SETS, STOP
+from difuser_kernels.cpu.sets.walking import Wave
 from difuser_kernels.sets.batch import FIGURES, RATE_BITS, Batch, Population
 from difuser_kernels.sets.covering import Goal
 from difuser_kernels.sets.in_edges import InEdges
 from difuser_kernels.sets.shard import WHOLE, SetShard, Step
 
-_UNITS = 1024  # of work for each shard, so that its threads end at about the same time
+_UNITS = 256  # of work for each shard, so that its threads end at about the same time
 _FIRST_ENTRIES, _MOST_ENTRIES = 1 << 20, 1 << 24  # in a stretch of a log
 _WORTH_A_THREAD = 1 << 15
 
@@ -36,10 +42,10 @@ _WORTH_A_THREAD = 1 << 15
 class _Drawer:
     """What one thread owns."""
 
-    walk: Walk
-    step: FirstStep
-    counts: np.ndarray
-    logs: list[Log] = field(default_factory=list)
+    seats: Seats
+    wave: Wave
+    tallies: np.ndarray
+    logs: list[Log]
 
 
 class CpuSetShard(SetShard):
@@ -55,27 +61,24 @@ class CpuSetShard(SetShard):
         np.multiply(population.eligible, np.uint8(ELIGIBLE), out=self._flags)
         self._stops: tuple[int, ...] = ()
         self._widest = int(graph.records.view(np.uint32)[:, 2].max())
-        self._row_of = pages.zeros(graph.vertices, np.uint32)
-        self._totals, self._totals_hold = pages.zeros(graph.vertices, np.int64), False
-        self._room = np.empty(0, np.uint32), np.empty(0, np.uint64)
+        self._row_of = np.empty(graph.vertices, np.uint32)
+        shape = crew.threads, graph.vertices, 4
+        self._tally = pages.zeros(math.prod(shape), np.uint32).reshape(shape)
+        self._room = np.empty(0, np.uint32)
         self._drawers: dict[int, _Drawer] = {}
-        self._marks_are_clean = True
 
     @staticmethod
     def bytes_needed(vertices: int, members: int, threads: int) -> int:
         """The most that a shard allocates for sets with so many members, and their index."""
-        # A log must have room for a block that holds every vertex.
-        per_thread = walking.BYTES_PER_VERTEX + 16 + 12
-        return vertices * (threads * per_thread + 22) + 25 * members
+        # A thread has tallies, and a log and a table with room for a set that holds every vertex.
+        return vertices * (threads * (16 + 8 + 32) + 14) + 25 * members
 
     def _clear(self) -> None:
-        if not self._marks_are_clean:
-            self._drawers = {}
         for drawer in self._drawers.values():
-            drawer.counts.fill(0)
+            drawer.tallies.fill(0)
+            drawer.seats.places.fill(0)
             del drawer.logs[1:]
-            drawer.logs[0].blocks[0] = 0
-        self._totals_hold = False
+            drawer.logs[0].counts.fill(0)
 
     def _draw(self, batch: Batch) -> np.ndarray:
         deal, flags = self._deal(batch), self._flagged(batch.stops)
@@ -83,16 +86,14 @@ class CpuSetShard(SetShard):
 
         def work(thread: int, shared: np.ndarray) -> None:
             drawer, cursor = self._drawer(thread), np.zeros(4, dtype=np.int64)
-            given = self._incoming, deal, flags, drawer.step, drawer.walk
-            outputs = drawer.counts, figures[thread], cursor, shared
+            given = self._incoming, deal, flags, drawer.seats, drawer.wave
+            outputs = drawer.tallies, figures[thread], cursor, shared
             while not draw_sets(*given, drawer.logs[-1], *outputs):
                 entries = min(_FIRST_ENTRIES << len(drawer.logs), _MOST_ENTRIES)
-                drawer.logs.append(Log.of(entries + self.graph.vertices))
+                drawer.logs.append(Log.of(entries, self.graph.vertices))
 
-        self._marks_are_clean = False
         sets = (batch.high - batch.low) * (self._roots[1].sum() or self.graph.vertices)
         self._crew.run(work, self._crew.threads, int(sets * self.graph.vertices))
-        self._marks_are_clean, self._totals_hold = True, False
         return figures.sum(axis=0)[:FIGURES]
 
     def _drop(self, stops: tuple[int, ...]) -> None:
@@ -100,10 +101,10 @@ class CpuSetShard(SetShard):
 
         def work(thread: int, drawer: _Drawer, shared: np.ndarray) -> None:
             for log in drawer.logs:
-                drop_stopped(flags, log, drawer.counts)
+                met = np.zeros(log.counts[NUMBERED] + 1, dtype=np.uint8)
+                drop_stopped(flags, log, met, drawer.tallies)
 
         self._crew.each(work, list(self._drawers.values()), 0)
-        self._totals_hold = False
 
     def _flagged(self, stops: tuple[int, ...]) -> np.ndarray:
         if stops != self._stops:
@@ -115,7 +116,8 @@ class CpuSetShard(SetShard):
     def _deal(self, batch: Batch) -> Deal:
         roots, worths = self._roots
         count, units = len(roots) or self.graph.vertices, _UNITS * self.shares
-        heaviest = worths.max() / worths.sum() if len(worths) else 1 / count
+        run = min(CHUNK * -(-count // (CHUNK * units)), LONGEST_RUN)
+        heaviest = max(run / max(count, run), worths.max() / worths.sum() if len(worths) else 0)
         return Deal(
             np.uint64(batch.key),
             batch.low * 2**RATE_BITS,
@@ -126,7 +128,7 @@ class CpuSetShard(SetShard):
             batch.steps,
             roots,
             worths,
-            -(-count // units),
+            run,
             max(int(heaviest * units), 1),
             self.share,
             self.shares,
@@ -135,53 +137,75 @@ class CpuSetShard(SetShard):
     def _drawer(self, thread: int) -> _Drawer:
         if thread not in self._drawers:
             vertices = self.graph.vertices
-            step = FirstStep.of(self._widest)
-            counts = pages.zeros(2 * vertices, np.uint32).reshape(-1, 2)
-            log = Log.of(_FIRST_ENTRIES + vertices)
-            self._drawers[thread] = _Drawer(Walk.of(vertices, self._widest), step, counts, [log])
+            wave, log = Wave.of(vertices, self._widest), Log.of(_FIRST_ENTRIES, vertices)
+            self._drawers[thread] = _Drawer(Seats.empty(), wave, self._tally[thread], [log])
         return self._drawers[thread]
 
-    def _counts(self) -> np.ndarray:
-        if not self._totals_hold:
-            for at, drawer in enumerate(self._drawers.values()):
-                add_counts(drawer.counts, self._totals, at > 0)
-            self._totals_hold = True
-        return self._totals
+    def _counts(self, vertices: np.ndarray | slice) -> np.ndarray:
+        return self._tally[:, vertices, SETS].sum(axis=0, dtype=np.int64)
+
+    def _above(self, bar: int) -> np.ndarray:
+        marks = np.empty(self.graph.vertices, dtype=bool)
+
+        def work(thread: int, shared: np.ndarray) -> None:
+            mark_above(self._tally, min(bar, 1 << 62), marks, np.empty(RUN, np.int64), shared)
+
+        self._crew.run(work, 1 + len(marks) // (4 * _WORTH_A_THREAD), 0)
+        return np.flatnonzero(marks)
+
+    def _hits_of(self, listed: np.ndarray) -> np.ndarray:
+        return self._tally[:, listed, HITS].sum(axis=0, dtype=np.int64)
+
+    def _chances(self, listed: np.ndarray) -> np.ndarray:
+        chances = np.zeros((self._crew.threads, len(listed)), dtype=np.int64)
+        if self.graph.outgoing is not None:
+            by_source = Adjacency.of(self.graph.outgoing), self._tally, frozen(listed, np.int32)
+
+            def work(thread: int, shared: np.ndarray) -> None:
+                add_chances_by_source(*by_source, chances[0], shared)
+        else:
+            by_target = self._incoming, self._tally, self._bitmap(listed), self._row_of
+
+            def work(thread: int, shared: np.ndarray) -> None:
+                add_chances_by_target(*by_target, chances[thread], np.empty(RUN, np.int64), shared)
+
+        self._crew.run(work, 1 + self.graph.vertices // _WORTH_A_THREAD, len(self.graph.sources))
+        return chances.sum(axis=0)
+
+    def _bitmap(self, listed: np.ndarray) -> np.ndarray:
+        """A bit for each vertex, set for these. It also fills in their `_row_of`."""
+        bits = np.zeros(self.graph.vertices, dtype=bool)
+        bits[listed], self._row_of[listed] = True, np.arange(len(listed))
+        return np.packbits(bits, bitorder="little")
 
     def _index(self, listed: np.ndarray) -> None:
         drawers = list(self._drawers.values())
-        entries = np.stack([drawer.counts[listed, ENTRIES] for drawer in drawers], axis=1)
+        entries = self._tally[:, listed, ENTRIES][list(self._drawers)].T
         ends = entries.cumsum(dtype=np.int64).reshape(entries.shape)
         cursors, starts = (ends - entries).T.copy(), np.append(0, ends[:, -1])
-        if len(self._room[0]) < starts[-1]:  # The next index is likely to be twice as large.
-            self._room = (
-                pages.zeros(2 * starts[-1], np.uint32),
-                pages.zeros(2 * starts[-1], np.uint64),
-            )
-        blocks_of, lanes = (column[: starts[-1]] for column in self._room)
-        self._lists = index = Index(starts, blocks_of, lanes, self._counts()[listed])
-        bits = np.zeros(self.graph.vertices, dtype=bool)
-        bits[listed], self._row_of[listed] = True, np.arange(len(listed))
-        bits = np.packbits(bits, bitorder="little")
+        if len(self._room) < starts[-1]:  # The next index is likely to be twice as large.
+            self._room = pages.zeros(2 * starts[-1], np.uint32, may_stay_small=True)
+        self._lists = index = Index(starts, self._room[: starts[-1]], self._counts(listed))
+        bitmap = self._bitmap(listed)
         jobs: list[list[tuple[Log, int]]] = []
-        blocks = size = 0
+        sets = size = 0
         for drawer in drawers:
             jobs.append([])
             for log in drawer.logs:
-                jobs[-1].append((log, blocks))
-                blocks, size = blocks + int(log.blocks[0]), size + int(log.ends[log.blocks[0]])
+                jobs[-1].append((log, sets))
+                sets, size = sets + int(log.counts[NUMBERED]), size + int(log.counts[USED])
 
         def fill(thread: int, at: int, shared: np.ndarray) -> None:
             for log, first in jobs[at]:
-                spare = np.empty(1024, dtype=np.int64)
-                fill_index(log, first, bits, self._row_of, cursors[at], index, spare)
+                spare = np.empty(1024, dtype=np.uint64)
+                fill_index(log, first, bitmap, self._row_of, cursors[at], index, spare)
 
         if size < _WORTH_A_THREAD:
             for at in range(len(jobs)):
                 fill(0, at, cursors)
         else:
             self._crew.each(fill, range(len(jobs)), 0)
-        self._covered = np.zeros(blocks, dtype=np.uint64)
+        self._covered = np.zeros(sets + 1, dtype=np.uint8)
 
     def _commit(self, rows: np.ndarray, afresh: bool) -> None:
         if afresh:
@@ -203,14 +227,12 @@ class CpuSetShard(SetShard):
         covered, rows = np.zeros_like(self._covered), len(goal.costs)
         self._gains(covered, goal.first, commits=True)
         heap, picks = np.delete(np.arange(rows), goal.first), np.empty((2, rows), dtype=np.int64)
-        costs = frozen(goal.costs, np.float64)
-        count = run_greedy(
-            self._lists, covered, costs, goal.budget, goal.least, np.empty(rows), heap, picks
-        )
+        terms = frozen(goal.costs, np.float64), frozen(goal.divisors, np.float64), goal.budget
+        count = run_greedy(self._lists, covered, *terms, goal.least, np.empty(rows), heap, picks)
         return picks[:, :count].copy()
 
     def _reset_prices(self) -> None:
-        self._prices = np.full(LANES * len(self._covered), WHOLE, dtype=np.uint16)
+        self._prices = np.full(len(self._covered), WHOLE, dtype=np.uint16)
 
     def _move_prices(self, step: Step) -> None:
         self._prices += np.uint16(step.length)
@@ -225,5 +247,5 @@ class CpuSetShard(SetShard):
         def work(thread: int, shared: np.ndarray) -> None:
             sum_prices(self._lists, self._prices, sums[1:], shared)
 
-        self._crew.run(work, 1 + len(self._lists.lanes) // _WORTH_A_THREAD, 0)
+        self._crew.run(work, 1 + len(self._lists.sets) // _WORTH_A_THREAD, 0)
         return sums

@@ -1,94 +1,78 @@
-"""Find the live in-edges of a vertex without looking at the dead ones. See sets/in_edges.py."""
+"""Find the live in-edges of vertices without looking at the dead ones. See sets/in_edges.py."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from difuser_kernels.cpu import simd
 from difuser_kernels.cpu.compiling import inlined, int64, uint64
+from difuser_kernels.cpu.floats import float_of, integer_of, less, over, plus, times
 from difuser_kernels.cpu.frontier import frozen
-from difuser_kernels.hashing import GOLDEN64, WORD
-from difuser_kernels.sets.in_edges import SHIFT_BITS, TABLE_BITS, InEdges, logarithms
+from difuser_kernels.cpu.sampling import CHUNK
+from difuser_kernels.edges import CERTAIN
+from difuser_kernels.hashing import WORD
+from difuser_kernels.sets.in_edges import LOG_2, LONGEST_GAP, SERIES, InEdges
 
-_REST = 31 - TABLE_BITS
+_LONGEST_GAP = int(LONGEST_GAP.view(np.uint32))  # Positive floats are in the order of their bits.
 
 
 class Incoming(NamedTuple):
     """`InEdges` for Numba. Records are flat, and arrays that a graph lacks are empty."""
 
     records: np.ndarray
-    scales: np.ndarray
     sources: np.ndarray
     thresholds: np.ndarray
     floors: np.ndarray
-    logarithms: np.ndarray
     is_linear: bool
 
     @classmethod
     def of(cls, graph: InEdges) -> "Incoming":
-        columns = graph.scales, graph.sources, graph.thresholds, graph.floors
-        scales, sources, thresholds, floors = (frozen(column, np.uint32) for column in columns)
-        records, table = frozen(graph.records.ravel(), np.uint64), frozen(logarithms(), np.uint64)
-        return cls(records, scales, sources, thresholds, floors, table, graph.is_linear)
+        columns = graph.sources, graph.thresholds, graph.floors
+        sources, thresholds, floors = (frozen(column, np.uint32) for column in columns)
+        records = frozen(graph.records.ravel(), np.uint64)
+        return cls(records, sources, thresholds, floors, graph.is_linear)
 
 
 @inlined
-def record_of(graph: Incoming, vertex: int) -> tuple[int, int]:
-    """The place of a vertex's first in-edge, and its peak << 32 | its in-degree."""
-    return graph.records[uint64(2) * vertex], graph.records[uint64(2) * vertex + uint64(1)]
+def record_of(graph: Incoming, vertex: int) -> tuple[int, int, int]:
+    """The place of a vertex's first in-edge, its in-degree and its peak."""
+    start, word = graph.records[uint64(2 * vertex)], graph.records[uint64(2 * vertex + 1)]
+    return start, word & uint64(WORD), word >> uint64(32)
 
 
 @inlined
-def state_at(stream: int, position: int) -> int:
-    """The state of a SplitMix64 stream. Adding GOLDEN64 gives that of the next position."""
-    return uint64(stream) + (uint64(position) + uint64(1)) * uint64(GOLDEN64)
+def scales_of(peaks: Any) -> Any:
+    """What `gaps` needs to know of a chunk of peaks."""
+    return simd.where(peaks < CERTAIN, over(1.0, _surprises(peaks)), 0)
 
 
 @inlined
-def scramble(x: int) -> int:
-    """SplitMix64's output for a state."""
-    x = (x ^ x >> uint64(30)) * uint64(0xBF58476D1CE4E5B9)
-    x = (x ^ x >> uint64(27)) * uint64(0x94D049BB133111EB)
-    return x ^ x >> uint64(31)
-
-
-@inlined
-def splitmix_one(stream: int, position: int) -> int:
-    """The draw at one position of a stream."""
-    return scramble(state_at(stream, position))
-
-
-@inlined
-def surprise(table: np.ndarray, word: int) -> int:
-    """-log2(word / 2**32), with 32 binary places."""
-    zeros = simd.element(simd.leading_zeros(simd.splat(word, 32, 1)), 0)
-    fraction = word << zeros
-    row = fraction >> uint64(_REST) & uint64((1 << TABLE_BITS) - 1)
-    low, high = table[row], table[row + uint64(1)]
-    between = (high - low) * (fraction & uint64((1 << _REST) - 1)) >> uint64(_REST)
-    return (zeros + uint64(1) << uint64(32)) - low - between
-
-
-@inlined
-def gap(graph: Incoming, draw: int, scale: int) -> int:
+def gaps(draws: Any, scales: Any) -> Any:
     """How many dead edges come before the next live one."""
-    factor, shift = (scale & uint64(WORD)) >> uint64(SHIFT_BITS), scale & uint64(63)
-    return surprise(graph.logarithms, draw >> uint64(32) | uint64(1)) * factor >> shift
+    return integer_of(simd.minimum(times(_surprises(draws >> 1), scales), _LONGEST_GAP))
 
 
 @inlined
-def thinning(draw: int, peak: int) -> int:
-    """An edge that is live at the peak's probability stays live if its threshold is above this."""
-    return (draw & uint64(WORD)) * uint64(peak) >> uint64(32)
+def _surprises(points: Any) -> Any:
+    certain = simd.splat(CERTAIN, 32, CHUNK)
+    rests = certain - simd.minimum(simd.maximum(points, 1), CERTAIN - 1)
+    halvings = simd.leading_zeros(rests) - 1
+    lacks = float_of(certain - (rests << halvings))
+    s = over(lacks, less(2.0 * CERTAIN, lacks))
+    squares = times(s, s)
+    series = plus(times(squares, SERIES[0]), SERIES[1])
+    for term in SERIES[2:]:
+        series = plus(times(series, squares), term)
+    return plus(times(float_of(halvings), LOG_2), times(s, series))
 
 
 @inlined
 def chosen_edge(graph: Incoming, vertex: int, draw: int) -> int:
     """Under linear threshold, the place of the one live in-edge, or -1."""
-    start, word = record_of(graph, vertex)
-    degree, point = word & uint64(WORD), draw >> uint64(33)
+    start, degree, peak = record_of(graph, vertex)
+    point = draw >> uint64(1)
     if not len(graph.floors):
-        edge = uint64(np.uint32(point) // np.uint32(max(word >> uint64(32), uint64(1))))
+        edge = uint64(np.uint32(point) // np.uint32(max(peak, uint64(1))))
         return int64(start + edge) if edge < degree else -1
     if not degree:
         return -1

@@ -5,11 +5,10 @@ import numpy as np
 from difuser_kernels.cpu import pages, simd
 from difuser_kernels.cpu.compiling import int64, kernel, uint64
 from difuser_kernels.cpu.crew import Crew
-from difuser_kernels.cpu.frontier import Adjacency, frozen
+from difuser_kernels.cpu.frontier import Adjacency
 from difuser_kernels.cpu.grouping import MOST_THREADS
-from difuser_kernels.cpu.sets.skipping import surprise
 from difuser_kernels.edges import CERTAIN, Edges
-from difuser_kernels.sets.in_edges import SHIFT_BITS, InEdges, logarithms
+from difuser_kernels.sets.in_edges import InEdges
 
 _AHEAD = 16
 # A census of the edges into a vertex: how many, and the largest threshold and complement of one.
@@ -34,13 +33,12 @@ def turn(edges: Edges, crew: Crew) -> InEdges:
 
     crew.run(count, threads, len(edges))
     records = pages.zeros(2 * vertices, np.uint64).reshape(vertices, 2)
-    scales, table = pages.zeros(vertices, np.uint32), frozen(logarithms(), np.uint64)
-    is_even = _describe(census, cells, strengths, table, records, scales)
+    is_even = _describe(census, cells, strengths, records)
     sizes = len(edges), 0 if is_even else len(edges), len(edges) * (is_linear and not is_even)
     sources, thresholds, floors = (pages.zeros(size, np.uint32) for size in sizes)
     crew.run(place, threads, len(edges))
     uneven = thresholds if len(thresholds) else None, floors if len(floors) else None
-    return InEdges(records, scales, strengths, sources.view(np.int32), *uneven, is_linear)
+    return InEdges(records, strengths, sources.view(np.int32), *uneven, is_linear, edges)
 
 
 @kernel
@@ -67,16 +65,14 @@ def _describe(
     census: np.ndarray,
     cursors: np.ndarray,
     strengths: np.ndarray,
-    table: np.ndarray,
     records: np.ndarray,
-    scales: np.ndarray,
 ) -> bool:
-    """Fill the last two arrays, and write the cursors over the census.
+    """Fill the records, and write the cursors over the census.
 
     Return whether every edge has its target's peak.
     """
-    place, is_even, latest, scale = 0, True, -1, 0
-    for vertex in range(len(scales)):
+    place, is_even = 0, True
+    for vertex in range(len(records)):
         start, peak, slack = place, 0, 0
         for thread in range(len(census)):
             degree = census[thread, vertex, _DEGREE]
@@ -86,14 +82,7 @@ def _describe(
             cursors[thread, vertex, _OUTFLOW] = strengths[vertex]
             place += degree
         is_even &= place == start or peak + slack == CERTAIN
-        if peak == CERTAIN:
-            latest, scale = peak, 0
-        elif peak != latest:
-            divisor = surprise(table, uint64(2 * (CERTAIN - max(peak, 1))))
-            shift = simd.bit_length(divisor) + 31 - SHIFT_BITS
-            latest, scale = peak, int64(uint64((1 << shift) - 1) // divisor) << SHIFT_BITS | shift
         records[vertex, 0], records[vertex, 1] = start, peak << 32 | (place - start if peak else 0)
-        scales[vertex] = scale
     return is_even
 
 

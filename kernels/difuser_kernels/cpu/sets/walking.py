@@ -1,259 +1,149 @@
-"""Grow a block of 64 reverse sets together, level by level.
+"""Grow a wave of reverse sets together, level by level.
 
-marks[v, SEEN] holds the lanes whose sets had vertex v before this level, and marks[v, NEW] those
-that it joins in it. A level passes through short loops with few branches: find the live in-edges,
-read their sources, and mark those. Each loop prefetches for the next, so cache misses overlap.
+The wave's pairs are its queue. A level passes through long loops with few branches, most of them
+over vectors, so cache misses overlap. A wave is small enough for its table to stay in the cache.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from difuser_kernels.cpu import pages, simd
+from difuser_kernels.cpu import simd
 from difuser_kernels.cpu.compiling import inlined, int64, uint64
+from difuser_kernels.cpu.crew import stopped
+from difuser_kernels.cpu.gathering import gather
 from difuser_kernels.cpu.sampling import CHUNK, chunk_mask, mix
-from difuser_kernels.cpu.sets.skipping import (
-    Incoming,
-    chosen_edge,
-    gap,
-    record_of,
-    scramble,
-    state_at,
-    thinning,
-)
-from difuser_kernels.hashing import GOLDEN, GOLDEN64, WORD
-from difuser_kernels.samples import LANES
-from difuser_kernels.sets.in_edges import FEW_EDGES, LIKELY
+from difuser_kernels.cpu.sets.finding import STAGE, Finds, find_directly, skip, stage_members
+from difuser_kernels.cpu.sets.joining import Pairs, Table, forget, join
+from difuser_kernels.cpu.sets.roots import SEATS, Deal, Seats
+from difuser_kernels.cpu.sets.skipping import Incoming
+from difuser_kernels.cpu.sets.tallies import ELIGIBLE, HITS, STOP
+from difuser_kernels.sets.in_edges import SALT
 
-SEEN, NEW = 0, 1
-STOP, ELIGIBLE = 1, 2
-"""The bits of a vertex's flags."""
+USUAL_PAIRS = 1 << 12
+MOST_PAIRS = 1 << 17
+"""A wave of several sets is given up when it passes this."""
 
-BYTES_PER_VERTEX = 16 + 4 + 4 + 4 + 8
-
-STAGE = 128
-# A find is place << 22 | a mask of the live edges from that place on << 6 | lane.
-_PLACE_BITS, _ONE_EDGE = 22, 64
-# A skipper is one vertex in one set. Its END is shifted left by 6, above its lane.
-_STATE, _PLACE, _END, _RATES = 0, 1, 2, 3
+IS_ELIGIBLE, IS_VISITED = ELIGIBLE * SEATS, 1 << 31
+"""The marks on a pair's seat."""
 
 
-class Walk(NamedTuple):
-    """One thread's buffers. The marks are all 0 between blocks."""
+class Wave(NamedTuple):
+    """One thread's buffers."""
 
-    marks: np.ndarray
-    touched: np.ndarray
-    queue: np.ndarray  # the next level
-    level: np.ndarray
-    level_lanes: np.ndarray
-    streams: np.ndarray  # by lane
-    sizes: np.ndarray  # by lane, if they are needed
-    skippers: np.ndarray
-    finds: np.ndarray
-    fars: np.ndarray  # source << 6 | lane
+    # By seat: whether the set holds a stop << 31 | its size << 1 | whether a member is eligible.
+    states: np.ndarray
+    repeats: np.ndarray  # the hits that added no member
+    finds: Finds
+    table: Table
 
     @classmethod
-    def of(cls, vertices: int, widest: int) -> "Walk":
-        finds = 3 * STAGE + LANES * (2 + widest // CHUNK)
-        return cls(
-            pages.zeros(2 * vertices, np.uint64),
-            np.empty(vertices + 1, dtype=np.uint32),
-            np.empty(vertices + 1, dtype=np.uint32),
-            np.empty(vertices, dtype=np.uint32),
-            np.empty(vertices, dtype=np.uint64),
-            np.zeros(LANES, dtype=np.uint64),
-            np.zeros(LANES, dtype=np.uint32),
-            np.zeros(4 * (STAGE + LANES), dtype=np.uint64),
-            np.empty(finds, dtype=np.uint64),
-            np.empty(finds + STAGE, dtype=np.uint64),
-        )
+    def of(cls, vertices: int, widest: int) -> "Wave":
+        finds, table = Finds.of(widest), Table.of(max(vertices, MOST_PAIRS))
+        repeats = np.empty(MOST_PAIRS + len(finds.seats), dtype=np.uint32)
+        return cls(np.zeros(SEATS, dtype=np.uint32), repeats, finds, table)
 
 
 @inlined
-def mark_of(vertex: int, word: int) -> int:
-    """Where marks[vertex, word] is. A flat array spares a multiplication."""
-    return uint64(2) * uint64(vertex) + uint64(word)
+def least_stopped(deal: Deal) -> int:
+    """The lowest state of a set that is stopped."""
+    return min(2 * deal.most_members + 2, 1 << 31)
 
 
 @inlined
-def add_far(graph: Incoming, walk: Walk, at: int, vertex: int, lane: int) -> None:
-    """List a vertex that joins a set, and start loading what that will need."""
-    walk.fars[uint64(at)] = uint64(vertex) << uint64(6) | lane
-    simd.prefetch(walk.marks, mark_of(vertex, 0))
-    simd.prefetch(graph.records, mark_of(vertex, 0))
+def grow(
+    graph: Incoming,
+    deal: Deal,
+    flags: np.ndarray,
+    seats: Seats,
+    first: int,
+    last: int,
+    wave: Wave,
+    pairs: Pairs,
+    tallies: np.ndarray,
+    shared: np.ndarray,
+) -> tuple[int, int, int]:
+    """Grow the sets on these seats. Return how many pairs, repeats and visits they come to.
 
-
-@inlined
-def join_fars(walk: Walk, fars: int, queued: int, keeps_sizes: bool) -> int:
-    """Add the listed vertices to their sets, and return the length of the queue."""
-    for at in range(uint64(fars)):
-        vertex, lane = walk.fars[at] >> uint64(6), walk.fars[at] & uint64(63)
-        news = walk.marks[mark_of(vertex, NEW)]
-        joins = uint64(1) << lane & ~walk.marks[mark_of(vertex, SEEN)]
-        walk.marks[mark_of(vertex, NEW)], walk.queue[uint64(queued)] = news | joins, vertex
-        queued += (joins != 0) & (news == 0)
-        if keeps_sizes:
-            walk.sizes[lane] += joins & ~news != 0
-    return queued
-
-
-@inlined
-def next_level(flags: np.ndarray, walk: Walk, touched: int, queued: int) -> tuple[int, simd.Mask]:
-    """Make the queue the level. Return how many are touched, and the lanes that meet a stop."""
-    stopped = uint64(0)
-    for at in range(uint64(queued)):
-        vertex = walk.level[at] = walk.touched[uint64(touched)] = walk.queue[at]
-        seen = walk.marks[mark_of(vertex, SEEN)]
-        lanes = walk.level_lanes[at] = walk.marks[mark_of(vertex, NEW)]
-        walk.marks[mark_of(vertex, SEEN)], walk.marks[mark_of(vertex, NEW)] = seen | lanes, 0
-        touched += seen == 0
-        stopped |= lanes if flags[vertex] & STOP else uint64(0)
-    return touched, stopped
-
-
-@inlined
-def expand(
-    graph: Incoming, walk: Walk, length: int, going: simd.Mask, most_members: int
-) -> tuple[int, int]:
-    """Follow the level's live in-edges in the lanes still going; return those queued and visits.
-
-    Sizes are kept unless `most_members` is 0.
+    The pairs are -1 if the wave was given up, which leaves no mark on the tallies.
     """
-    at = skippers = finds = queued = visits = 0
-    wanted = going
-    while at < length or skippers:
-        while at < length and max(finds, skippers) < STAGE:
-            vertex, lanes = uint64(walk.level[uint64(at)]), walk.level_lanes[uint64(at)] & going
-            simd.prefetch(graph.records, mark_of(walk.level[uint64(min(at + 8, length - 1))], 0))
-            at, visits, lanes = at + 1, visits + simd.bit_count(lanes), lanes & wanted
-            _, word = record_of(graph, vertex)
-            if graph.is_linear:
-                finds = _choose(graph, walk, finds, vertex, lanes)
-            elif word & uint64(WORD) <= FEW_EDGES or word >> uint64(32) >= LIKELY:
-                finds = _toss(graph, walk, finds, vertex, lanes, most_members)
-            else:
-                skippers = _stage(graph, walk, skippers, vertex, lanes)
-        while skippers and finds < 2 * STAGE:
-            skippers, finds = _skip(graph, walk, skippers, finds, wanted)
-        queued, finds = _cross(graph, walk, finds, queued, most_members > 0), 0
-        if most_members:
-            wanted &= ~too_large(walk, most_members)
-    return queued, visits
+    for seat in range(first, last):
+        pairs.vertices[uint64(seat - first)] = seats.roots[uint64(seat)]
+        pairs.sets[uint64(seat - first)], wave.states[uint64(seat)] = seat, 0
+    forget(wave.table)
+    at, end, repeated, visits = 0, last - first, 0, 0
+    for step in range(deal.steps + 1):
+        _admit(graph, flags, wave, pairs, at, end)
+        if at == end or step == deal.steps or stopped(shared):
+            break
+        level, staged, found, others = end, 0, 0, uint64(0)
+        while at < level or staged or others:
+            while (at < level or others) and max(staged, found) < STAGE:
+                if not others:
+                    staged, others, going = _visit(
+                        graph, deal, seats, wave, pairs, at, level, not step, staged
+                    )
+                    at, visits = at + CHUNK, visits + going * (step > 0)
+                while others and found < STAGE:
+                    lane, others = simd.lowest_bit(others), others & others - uint64(1)
+                    vertex = int64(pairs.vertices[uint64(at - CHUNK + lane)])
+                    found = find_directly(graph, vertex, lane, wave.finds, found)
+            while staged > (STAGE // 4 if at < level else 0) and found < 2 * STAGE:
+                staged, found = skip(graph, wave.finds, staged, found)
+            if max(end + found, repeated) > MOST_PAIRS and last - first > 1:
+                return -1, 0, 0
+            if repeated > MOST_PAIRS:
+                tally_repeats(wave, repeated * deal.kept, tallies)
+                repeated = 0
+            end, repeated = join(
+                graph, wave.finds, found, wave.table, pairs, end, wave.repeats, repeated
+            )
+            found = 0
+        at = level
+    return end, repeated, visits
 
 
 @inlined
-def too_large(walk: Walk, most_members: int) -> simd.Mask:
-    """The lanes whose sets have passed the limit."""
-    return simd.load(walk.sizes, 0, LANES) > most_members
+def tally_repeats(wave: Wave, repeated: int, tallies: np.ndarray) -> None:
+    """Add the wave's first repeats to the hits."""
+    for at in range(uint64(repeated)):
+        tallies[wave.repeats[at], HITS] += 1
 
 
 @inlined
-def _toss(
-    graph: Incoming, walk: Walk, finds: int, vertex: int, lanes: simd.Mask, most_members: int
-) -> int:
-    """Toss a coin for every in-edge, a chunk at a time, unless they alone make a set too large."""
-    start, word = record_of(graph, vertex)
-    degree, state = int64(word & uint64(WORD)), state_at(0, vertex << uint64(32))
-    thresholds = simd.splat(word >> uint64(32), 32, CHUNK)
-    simd.prefetch(graph.sources, start)
-    while lanes:
-        lane = uint64(simd.lowest_bit(lanes))
-        lanes &= lanes - uint64(1)
-        coins, edge = simd.positions(thresholds) * GOLDEN + scramble(walk.streams[lane] + state), 0
-        before, fired = finds, 0
-        while True:
-            place, present = start + uint64(edge), chunk_mask(degree - edge)
-            if len(graph.thresholds):
-                thresholds = simd.load_some(graph.thresholds, place, CHUNK, present)
-            live = (mix(coins) >> 1 < thresholds) & present
-            walk.finds[uint64(finds)] = place << uint64(_PLACE_BITS) | live << uint64(6) | lane
-            finds += live != 0
-            coins, edge = coins + CHUNK * GOLDEN, edge + CHUNK
-            if most_members:
-                fired += simd.bit_count(live)
-                if fired >= most_members:
-                    finds, walk.sizes[lane] = before, most_members + 1
-                    break
-            if edge >= degree:
-                break
-    return finds
+def _admit(
+    graph: Incoming, flags: np.ndarray, wave: Wave, pairs: Pairs, first: int, last: int
+) -> None:
+    """Count a new level's members into their sets' states, and start loading their records."""
+    for at in range(uint64(first), uint64(last)):
+        vertex, seat = pairs.vertices[at], pairs.sets[at]
+        simd.prefetch(graph.records, 2 * int64(vertex))
+        bits = int64(flags[vertex])
+        wave.states[seat] = wave.states[seat] + 2 | (bits & STOP) << 31 | bits >> 1
+        pairs.sets[at] = seat | bits * SEATS
 
 
 @inlined
-def _choose(graph: Incoming, walk: Walk, finds: int, vertex: int, lanes: simd.Mask) -> int:
-    """Under linear threshold, find the one live in-edge."""
-    state = state_at(0, vertex << uint64(32))
-    while lanes:
-        lane = uint64(simd.lowest_bit(lanes))
-        lanes &= lanes - uint64(1)
-        place = chosen_edge(graph, vertex, scramble(walk.streams[lane] + state))
-        walk.finds[uint64(finds)] = uint64(place << _PLACE_BITS | _ONE_EDGE) | lane
-        finds += place >= 0
-    return finds
-
-
-@inlined
-def _stage(graph: Incoming, walk: Walk, skippers: int, vertex: int, lanes: simd.Mask) -> int:
-    start, word = record_of(graph, vertex)
-    state, end = state_at(0, vertex << uint64(32)), start + (word & uint64(WORD)) << uint64(6)
-    rates = word & ~uint64(WORD) | uint64(graph.scales[vertex])
-    while lanes:
-        lane, row = uint64(simd.lowest_bit(lanes)), 4 * skippers
-        lanes &= lanes - uint64(1)
-        _put(walk, row, walk.streams[lane] + state, start, end | lane, rates)
-        skippers += 1
-    return skippers
-
-
-@inlined
-def _put(walk: Walk, row: int, state: int, place: int, end: int, rates: int) -> None:
-    walk.skippers[uint64(row + _STATE)], walk.skippers[uint64(row + _PLACE)] = state, place
-    walk.skippers[uint64(row + _END)], walk.skippers[uint64(row + _RATES)] = end, rates
-
-
-@inlined
-def _skip(
-    graph: Incoming, walk: Walk, skippers: int, finds: int, wanted: simd.Mask
-) -> tuple[int, int]:
-    """Move each skipper to its next live edge, and keep those that have edges left."""
-    kept = 0
-    for row in range(0, 4 * skippers, 4):
-        state, word = walk.skippers[uint64(row + _STATE)], walk.skippers[uint64(row + _END)]
-        rates, end, lane = walk.skippers[uint64(row + _RATES)], word >> uint64(6), word & uint64(63)
-        draw = scramble(state)
-        place = walk.skippers[uint64(row + _PLACE)] + gap(graph, draw, rates)
-        live = place < end
-        if len(graph.thresholds):
-            threshold = graph.thresholds[min(place, end - uint64(1))]
-            live &= thinning(draw, rates >> uint64(32)) < threshold
-        walk.finds[uint64(finds)] = place << uint64(_PLACE_BITS) | uint64(_ONE_EDGE) | lane
-        finds += live
-        _put(walk, 4 * kept, state + uint64(GOLDEN64), place + uint64(1), word, rates)
-        kept += int64(uint64(place + uint64(1) < end) & wanted >> lane)
-    return kept, finds
-
-
-@inlined
-def _cross(graph: Incoming, walk: Walk, finds: int, queued: int, keeps_sizes: bool) -> int:
-    """Add the sources of the edges found to their sets. A pass takes one edge of each find."""
-    for row in range(uint64(finds)):
-        find = walk.finds[row]
-        simd.prefetch(graph.sources, _first_edge(find))
-    fars = 0
-    while finds:
-        left = 0
-        for row in range(uint64(finds)):
-            find = walk.finds[row]
-            source = uint64(graph.sources[_first_edge(find)])
-            add_far(graph, walk, fars, source, find & uint64(63))
-            find = walk.finds[uint64(left)] = find & (find - uint64(_ONE_EDGE))
-            fars, left = fars + 1, left + int64(find & uint64((1 << _PLACE_BITS) - _ONE_EDGE) != 0)
-        finds = left
-        if fars >= STAGE or not finds:
-            queued, fars = join_fars(walk, fars, queued, keeps_sizes), 0
-    return queued
-
-
-@inlined
-def _first_edge(find: int) -> int:
-    return (find >> uint64(_PLACE_BITS)) + uint64(simd.lowest_bit(find >> uint64(6)))
+def _visit(
+    graph: Incoming,
+    deal: Deal,
+    seats: Seats,
+    wave: Wave,
+    pairs: Pairs,
+    at: int,
+    level: int,
+    are_roots: bool,
+    staged: int,
+) -> tuple[int, simd.Mask, int]:
+    """Mark those of a chunk of pairs whose sets go on. Return what `stage_members` does, and how
+    many they are."""
+    going = gather(wave.states, pairs.sets, at, SEATS - 1) < least_stopped(deal)
+    going &= chunk_mask(level - at)
+    marked, draws = simd.load(pairs.sets, at, CHUNK), gather(seats.keys, pairs.sets, at, SEATS - 1)
+    simd.store(pairs.sets, at, simd.where(going, marked | IS_VISITED, marked))
+    if not are_roots:
+        draws = mix(draws ^ (simd.load(pairs.vertices, at, CHUNK) + 1) * SALT)
+    staged, others = stage_members(
+        graph, pairs.vertices, at, marked & SEATS - 1, draws, going, wave.finds, staged
+    )
+    return staged, others, simd.bit_count(going)

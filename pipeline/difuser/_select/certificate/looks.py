@@ -161,7 +161,7 @@ class Prover:
         if greedy.regret > 0:
             picks = start.after(greedy.picks, self._campaign).seeds[len(start.seeds) :]
         picks, gained = improve(sets, start, picks, 0.9 * greedy.cut)
-        return start.filled(picks, self._campaign), gained + max(greedy.regret, 0)
+        return start.filled(picks, self._campaign), gained + max(int(greedy.regret), 0)
 
     def _count(self, picks: np.ndarray, key: int, rate: float) -> int:
         """The sets that hold a seed, among some that had no part in choosing the picks."""

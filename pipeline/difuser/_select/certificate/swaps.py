@@ -23,5 +23,5 @@ def improve(sets: Sets, start: Standing, picks: np.ndarray, least: float) -> tup
         choice = choose(sets, rest, least, np.array([pick], dtype=np.int32))
         if choice.regret > 0:
             picks = rest.after(choice.picks, sets.campaign).seeds[len(start.seeds) :]
-            gained += choice.regret
+            gained += int(choice.regret)
     return picks, gained

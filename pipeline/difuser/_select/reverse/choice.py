@@ -1,7 +1,8 @@
 """Exact greedy on a collection of reverse sets, from short lists of candidates.
 
-A vertex never adds more sets than it is in. So greedy on a list is right for as long as its gains
-stay above the count of every vertex that is off the list. Then it goes on with a longer list.
+A vertex never adds more sets than it is in, and its weight is bounded. So greedy on a list is right
+for as long as its gains stay above what any vertex off the list could have. Then it goes on with a
+longer list.
 """
 
 from dataclasses import dataclass
@@ -10,7 +11,8 @@ from functools import partial
 import numpy as np
 
 from difuser._select.greedy import Standing
-from difuser._select.reverse.sets import Sets
+from difuser._select.reverse.luck import least_count, weigh
+from difuser._select.reverse.sets import GROWTH, Sets
 from difuser_kernels.sets.batch import LEAST_COST
 from difuser_kernels.sets.covering import Goal, cover
 
@@ -21,7 +23,7 @@ _FIRST_LIST = 16  # candidates for each pick
 
 @dataclass(frozen=True)
 class Choice:
-    """Picks in order, the sets that each adds, and the same for their cost."""
+    """Picks in order, the weighted sets that each adds, and the same for their cost."""
 
     picks: np.ndarray
     gains: np.ndarray
@@ -30,13 +32,13 @@ class Choice:
     earlier_gains: np.ndarray  # what those add in turn, on these sets
 
     @property
-    def covered(self) -> int:
-        return int(self.gains.sum())
+    def covered(self) -> float:
+        return float(self.gains.sum())
 
     @property
-    def regret(self) -> int:
+    def regret(self) -> float:
         """The sets that the earlier picks miss."""
-        return self.covered - int(self.earlier_gains.sum())
+        return self.covered - float(self.earlier_gains.sum())
 
     @property
     def cut(self) -> float:
@@ -44,49 +46,79 @@ class Choice:
         return float(self.priorities[-1]) if len(self.picks) else 0.0
 
 
-def choose(sets: Sets, standing: Standing, least: float | None, earlier: np.ndarray) -> Choice:
+def choose(
+    sets: Sets, standing: Standing, least: float | None, earlier: np.ndarray, weighs: bool = False
+) -> Choice:
     """Pick until the standing's picks or money are used up, or nothing adds a set.
 
     `least` is a guess at a priority just under the last pick's. It changes only the work.
+    Unless it `weighs` them, gains are plain counts.
     """
     campaign, per_cost = sets.campaign, standing.budget_left is not None
     left = standing.allowance * (1 + _ROUNDING) if per_cost else float(standing.picks_left or 0)
-    picks, gains, priorities = standing.seeds[:0], np.empty(0, np.int64), np.empty(0)
+    picks, gains, priorities = standing.seeds[:0], np.empty(0), np.empty(0)
+    weights = np.empty(0)
     if least is None:
         most = min(
             left / max(campaign.least_cost, LEAST_COST) if per_cost else left, campaign.vertices
         )
         least = 0.99 * float(sets.total("bar", _FIRST_LIST * (int(most) + 1), per_cost))
-    earlier_gains = None
+    earlier_counts = None
     while True:
         seeds = np.concatenate([standing.seeds, picks])
-        listed = sets.leaders(least, per_cost, left if per_cost else np.inf, seeds, earlier)
+        listed, listed_weights = _shortlist(sets, least, per_cost, left, weighs, seeds, earlier)
         costs = campaign.divisors(listed, per_cost)
-        goal = Goal(np.searchsorted(listed, seeds), costs, left, least / 2)
-        if earlier_gains is None:
+        divisors = costs / listed_weights.clip(min=LEAST_COST)
+        goal = Goal(np.searchsorted(listed, seeds), costs, divisors, left, least / 2)
+        if earlier_counts is None:
             earlier_rows = np.searchsorted(listed, earlier)
-            earlier_gains = sets.total("probe", listed, goal.first, earlier_rows, True)[1]
+            earlier_counts = sets.total("probe", listed, goal.first, earlier_rows, True)[1]
+            earlier_weights = listed_weights[earlier_rows]
         rows, added = _cover(sets, listed, goal)
-        sure = added / costs[rows] > least
+        sure = added / divisors[rows] > least
         picks = np.concatenate([picks, listed[rows[sure]]])
         gains = np.concatenate([gains, added[sure]])
-        priorities = np.concatenate([priorities, (added / costs[rows])[sure]])
+        weights = np.concatenate([weights, listed_weights[rows[sure]]])
+        priorities = np.concatenate([priorities, (added / divisors[rows])[sure]])
         for cost in costs[rows[sure]].tolist():
             left -= cost
         if not least or left < (campaign.least_cost if per_cost else 1):
-            return Choice(picks, gains, priorities, earlier, earlier_gains)
+            # A pick of both choices gets one correction, so that their order adds no noise.
+            corrections = earlier_counts * (earlier_weights - 1)
+            _, own, other = np.intersect1d(picks, earlier, assume_unique=True, return_indices=True)
+            corrections[other] = (gains * (weights - 1))[own]
+            return Choice(picks, gains * weights, priorities, earlier, earlier_counts + corrections)
         # What the short list gave in the end is about the least that a longer one will.
         is_full = not sure.all() and costs[rows[~sure]].sum() > left - 1
-        least = 0.99 * added[-1] / costs[rows[-1]] if is_full else least / 4
+        least = 0.99 * added[-1] / divisors[rows[-1]] if is_full else least / 4
         least *= least * (left if per_cost else 1) >= 1
 
 
-def lower_cut(sets: Sets, choice: Choice) -> float:
-    """The last priority, less the luck that may have lifted it. A root's own sets are no luck."""
+def _shortlist(
+    sets: Sets, least: float, per_cost: bool, left: float, weighs: bool, *also: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """These vertices and all affordable ones whose priority may pass `least`; and their weights."""
+    allowance = left if per_cost else np.inf
+    if not weighs:
+        listed = sets.leaders(least, per_cost, allowance, *also)
+        return listed, np.ones(len(listed))
+    listed = sets.leaders(least_count(sets, least, per_cost), per_cost, allowance, *also)
+    counts, weights = weigh(sets, listed)
+    stays = counts * weights > least * (1 - _ROUNDING) * sets.campaign.divisors(listed, per_cost)
+    stays[np.searchsorted(listed, np.concatenate(also))] = True
+    return listed[stays], weights[stays]
+
+
+def likely_cut(sets: Sets, choice: Choice, growth: int) -> float:
+    """A little under the last pick's priority, once the sets have grown by this factor."""
     if not len(choice.picks):
         return 0.0
-    gain, own = choice.gains[-1], int(sets.rate) * (sets.campaign.values is None)
-    return choice.cut * max(0.99 - 1.5 * max(gain - own, 1) ** 0.5 / gain, 0.5)
+    gain = choice.gains[-1]
+    own = min(sets.own, gain)
+    lucky = max(gain - own - max(gain - own, 1) ** 0.5, (gain - own) / 2)
+    # A small count is mostly luck, and will not keep up with the rate.
+    later = own * growth + lucky * (growth if gain > GROWTH else growth**0.75)
+    return 0.99 * choice.cut * later / gain
 
 
 def has_better(sets: Sets, standing: Standing, least: float) -> bool:

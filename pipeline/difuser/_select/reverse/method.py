@@ -9,10 +9,11 @@ import numpy as np
 from difuser._campaign.campaign import Campaign
 from difuser._engine.protocol import SetShards
 from difuser._select.greedy import Standing
-from difuser._select.reverse.choice import Choice, best_single, choose, lower_cut
+from difuser._select.reverse.choice import Choice, best_single, choose, likely_cut
 from difuser._select.reverse.giant import find_giant, limit_after_settling
+from difuser._select.reverse.luck import pays
 from difuser._select.reverse.rule import CLEAR_LEAD, SETTLING_SHARE, Verdict
-from difuser._select.reverse.sets import GROWTH, Sets
+from difuser._select.reverse.sets import Sets
 
 
 @dataclass(frozen=True)
@@ -64,11 +65,12 @@ class Reverse:
     def _search(self, standing: Standing, sets: Sets, settled: float) -> Standing:
         """`settled` is the spread of the picks in `standing`, which grow as the search goes on."""
         earlier, least, growth, verdict = standing.seeds[:0], None, 1, None
+        weighs = False
         sets.stop_at(standing.seeds)
         sets.start()
         while True:
-            choice, is_open = choose(sets, standing, least, earlier), False
-            least = lower_cut(sets, choice)
+            choice, is_open = choose(sets, standing, least, earlier, weighs), False
+            greedy = choice
             if standing.budget_left is not None and not settled:
                 choice, is_open = _against_single(sets, standing, choice)
             allowed = self._tolerance * (settled * sets.rate + choice.covered)
@@ -85,12 +87,15 @@ class Reverse:
             if rate == sets.rate:
                 return standing.after(choice.picks, self._campaign)
 
-            count = 0 if is_open else verdict.settling(choice, sets.are_heavy(choice.gains))
+            count = (
+                0
+                if is_open
+                else verdict.settling(choice, sets.are_heavy(choice.gains), not settled)
+            )
             standing = standing.after(choice.picks[:count], self._campaign)
             settled += choice.gains[:count].sum() / sets.rate
             earlier, growth = choice.picks[count:], round(rate / sets.rate)
-            # A small count is mostly luck, and will not keep up with the rate.
-            least *= growth if choice.gains[-1:].sum() > GROWTH else growth**0.75
+            least, weighs = likely_cut(sets, greedy, growth), pays(sets, greedy.gains, growth)
             sets.stop_at(standing.seeds, sets.are_heavy(choice.gains[:count]))
             limit_after_settling(sets, standing, self._tolerance)
             sets.grow(rate)

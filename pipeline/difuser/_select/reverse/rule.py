@@ -34,7 +34,7 @@ class Verdict:
     regrets: tuple[float, ...]  # of the latest looks, each as if the sets had doubled for it
     has_doubled: bool
     chance: float  # what one close call may lose, even though both halves agreed on it
-    lucky: int  # the gains that are too small to tell from luck
+    lucky: float  # the gains that are too small to tell from luck
 
     @classmethod
     def of(
@@ -44,8 +44,8 @@ class Verdict:
         regrets = (*before.regrets[-1:], choice.regret / (growth - 1)) if before else ()
         # Sets of a root alone carry no noise, and neither does a count of all sets. One set more
         # stands for whatever is too rare to have been seen.
-        noisy = min(choice.covered, tally.members, tally.sets - choice.covered)
-        lucky = int(choice.gains[choice.gains <= _LUCKY_COUNT].sum())
+        noisy = max(min(choice.covered, tally.members, tally.sets - choice.covered), 0)
+        lucky = float(choice.gains[choice.gains <= _LUCKY_COUNT].sum())
         lucky = min(lucky, int(tally.sizes.sum()) - choice.covered, tally.members)
         return cls(allowed, regrets, growth == 2, _CLOSE_CALL * math.sqrt(noisy) + 1, lucky)
 
@@ -72,12 +72,13 @@ class Verdict:
         far = max(self.least_growth, self.loss / self.allowed / 2 if self.allowed else 0)
         return 2 ** int(math.log2(min(max(far / 2, 2), GROWTH)))
 
-    def settling(self, choice: Choice, is_urgent: bool) -> int:
+    def settling(self, choice: Choice, is_urgent: bool, is_first: bool) -> int:
         """How many leading picks to fix, so that later sets can stop as soon as they meet one.
 
         They must be clearly ahead of the last pick, and have next to no regret. Among many prefixes
         one does so by luck. So unless it `is_urgent`, the earlier picks must also be the same ones
-        in some order, or have no more regret at any step.
+        in some order, or have no more regret at any step. An urgent pick that `is_first` needs only
+        a small price, as a giant's hub does: it wastes at most what that would have bought.
         """
         count = min(len(choice.picks), len(choice.earlier_gains))
         gains = choice.gains[:count]
@@ -88,5 +89,6 @@ class Verdict:
         places = np.array([place.get(pick, math.inf) for pick in choice.picks[:count].tolist()])
         agree = np.maximum.accumulate(places) == np.arange(count)
         is_close = regrets <= self.allowed / SETTLING_SHARE
+        is_close[:1] |= is_urgent and is_first and bool((rivals[:1] <= 2 * self.allowed).all())
         fits = is_clear & is_close & (is_urgent | agree | np.logical_and.accumulate(is_close))
         return int(np.flatnonzero(fits).max(initial=-1)) + 1

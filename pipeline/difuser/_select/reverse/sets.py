@@ -19,7 +19,7 @@ FIRST_SETS = 32
 GROWTH = 8
 """The most that the sets grow at once: a few sets say little about what many will cost."""
 
-_ROUND_WORK = 1 << 15
+ROUND_WORK = 1 << 15
 _FIRST_WORK = 1 << 8
 _HEAVY = 1 / 4
 
@@ -40,6 +40,11 @@ class Sets:
     @property
     def tally(self) -> Tally:
         return Tally.of(self._figures)
+
+    @property
+    def own(self) -> int:
+        """The sets that every vertex is the root of. Being in those is no luck."""
+        return int(self.rate) if self.campaign.values is None else 0
 
     def like(self, **changes: Any) -> "Sets":
         """An empty collection on the same shards, of a kind with these changes."""
@@ -66,7 +71,7 @@ class Sets:
     def start(self) -> None:
         """Draw about as much as a round costs anyway, with its passes over the vertices."""
         self.grow(self.rate_for(FIRST_SETS))
-        free = _ROUND_WORK + self.campaign.vertices / 8
+        free = ROUND_WORK + self.campaign.vertices / 8
         while (growth := free / (self.work(self.tally) + _FIRST_WORK)) >= 2:
             rate, _ = self.affordable(self.rate * 2 ** int(np.log2(growth)))
             if rate <= self.rate:
