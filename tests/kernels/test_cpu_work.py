@@ -93,7 +93,8 @@ def test_an_interrupted_operation_leaves_the_shard_usable(monkeypatch):
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names an x86 processor")
 def test_kernels_match_the_reference_without_avx512(tmp_path):
     older = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
-    parity = os.path.join(os.path.dirname(__file__), "test_cpu_parity.py")
-    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", parity]
+    names = "test_cpu_parity.py", "test_sets.py::test_operations_match_the_reference"
+    parity = [os.path.join(os.path.dirname(__file__), name) for name in names]
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *parity]
     finished = subprocess.run(command, env=os.environ | older, capture_output=True, text=True)
     assert finished.returncode == 0, finished.stdout

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_equal
 
 from difuser_kernels.cpu import CpuBackend
+from difuser_kernels.cpu.sets.roots import SEATS
 from difuser_kernels.edges import CERTAIN
 from difuser_kernels.sets import reference
 from difuser_kernels.sets.batch import Batch, Population, Tally
@@ -52,6 +53,36 @@ def test_large_sets_and_full_logs_give_the_same_on_any_threads(monkeypatch):
     assert_equal(on(3), expected)
 
 
+def test_waves_that_outgrow_their_buffers_count_each_hit_once():
+    """After many tiny sets come roots whose sets hold a clique, and roots of a large star."""
+    pairs, clique, star, backend = 5000, 450, 150_000, CpuBackend(1)
+    members, hub = 2 * pairs + np.arange(clique), 2 * pairs + clique
+    inner = np.array([(u, v) for u in members for v in members if u != v]).T
+    sources = np.concatenate([np.arange(pairs), inner[0], hub + 1 + np.arange(star)])
+    targets = np.concatenate([pairs + np.arange(pairs), inner[1], np.full(star, hub)])
+    roots = np.concatenate([pairs + np.arange(pairs), members[:2], [hub]]).astype(np.int32)
+    population = replace(everyone(hub + 1 + star), roots=roots, worths=np.ones(len(roots)))
+    graph = backend.turn(edges_of(hub + 1 + star, sources, targets, 1.0))
+    shard, batches = backend.set_shard(graph, population, 0, 1), (Batch(1, 0, 1), Batch(1, 1, 3))
+    shard.draw(batches[:1])
+    shard._drawers[0].wave.table.state[0] = (1 << 30) - SEATS  # The stamps are about to run out.
+    listed = np.array([0, pairs, members[0], members[-1], hub, hub + star], dtype=np.int32)
+    counts, hits, chances = shard.luck(batches, listed)
+    assert counts.tolist() == [3, 3, 6, 6, 3, 3]
+    assert hits.tolist() == [3, 3, 6 * (clique - 1) + 3, 6 * (clique - 1), 3, 3]
+    assert_equal(chances, CERTAIN * (hits - 3 * np.isin(listed, roots)))
+
+
+@pytest.mark.parametrize("model", ["ic", "lt"])
+@pytest.mark.parametrize("limits", [{}, {"stops": (0,), "most_members": 4}, {"steps": 2}])
+def test_hits_are_as_many_as_their_chances_however_sets_stop(model, limits):
+    edges, backend = random_edges(np.random.default_rng(4), 30, 150, model == "lt"), CpuBackend(1)
+    shard, rate = backend.set_shard(backend.turn(edges), everyone(30), 0, 1), 20_000
+    _, hits, chances = shard.luck((Batch(2, 0, rate, **limits),), np.arange(30, dtype=np.int32))
+    assert chances.sum() / CERTAIN > 10 * rate
+    assert (np.abs(hits - rate - chances / CERTAIN) <= 4 * np.sqrt(chances / CERTAIN)).all()
+
+
 @pytest.mark.parametrize("dealt", [True, False])
 @pytest.mark.parametrize("model", ["ic", "lt"])
 @pytest.mark.parametrize("random_seed", range(6))
@@ -75,7 +106,7 @@ def test_counts_agree_with_enumeration(random_seed, model, dealt):
 
 @pytest.mark.parametrize("dealt", [True, False])
 @pytest.mark.parametrize("rate", [0.4, 3.0, 37.0])
-def test_small_groups_are_unbiased(rate, dealt):
+def test_few_sets_of_each_root_are_unbiased(rate, dealt):
     """Two hubs point to each of many roots, so rounding errors would add up."""
     roots, backend = 40_000, CpuBackend(1)
     sources, targets = np.repeat([0, 1], roots), np.tile(np.arange(2, roots + 2), 2)

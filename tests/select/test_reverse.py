@@ -11,7 +11,7 @@ import difuser
 from difuser._campaign.campaign import Campaign, PerVertex
 from difuser._engine.embedded import EmbeddedEngine
 from difuser._select.greedy import Standing
-from difuser._select.reverse import choice
+from difuser._select.reverse import choice, luck
 from difuser._select.reverse.sets import Sets
 from difuser_kernels.cpu import CpuBackend
 from difuser_kernels.sets.batch import Batch
@@ -24,7 +24,8 @@ reverse = partial(choose, method="reverse")
 @pytest.mark.parametrize("shards", [1, 3])
 @pytest.mark.parametrize("budget", [None, 25.0])
 @pytest.mark.parametrize("least", [None, 0.0, 30.0, 1e6])
-def test_short_lists_give_exhaustive_greedy(least, budget, shards):
+@pytest.mark.parametrize("weighs", [False, True])
+def test_short_lists_give_exhaustive_greedy(least, budget, shards, weighs):
     graph = random_graph(1, 300, 1500, 0.15)
     everyone = np.arange(graph.summary.vertices, dtype=np.int32)
     costs = PerVertex(everyone, 1.0 + everyone % 4) if budget else None
@@ -34,20 +35,34 @@ def test_short_lists_give_exhaustive_greedy(least, budget, shards):
         sets = Sets(group, campaign, Batch(0, 0.0, 0.0))
         sets.grow(8.0)
         start = Standing.at_start(campaign, None if budget else 12)
-        picks, left, expected = (
-            choice.choose(sets, start, least, everyone[:0]).picks,
-            budget or 12,
-            [],
-        )
+        picks = choice.choose(sets, start, least, everyone[:0], weighs).picks
+        divisors = prices / luck.weigh(sets, everyone)[1] if weighs else prices
+        left, expected = budget or 12, []
         while left:
             seeds = np.array(expected, dtype=np.int64)
-            merits = (
-                sets.total("probe", everyone, seeds, everyone.astype(np.int64), False)[0] / prices
-            )
+            gains = sets.total("probe", everyone, seeds, everyone.astype(np.int64), False)[0]
+            merits = gains / divisors
             merits[seeds], merits[prices > left] = -1, -1
             expected.append(merits.argmax())
             left -= prices[expected[-1]]
     assert picks.tolist() == expected
+
+
+@pytest.mark.parametrize(("probability", "model"), [(0.05, "ic"), ("wc", "ic"), ("wc", "lt")])
+def test_weights_remove_most_of_the_noise_and_add_no_bias(probability, model):
+    graph = random_graph(3, 2000, 10_000, probability)
+    campaign = Campaign(graph.summary.vertices)
+    everyone = np.arange(campaign.vertices, dtype=np.int32)
+    with EmbeddedEngine(graph, model, CpuBackend()).sets(campaign) as shards:
+        long, short = (Sets(shards, campaign, Batch(key, 0.0, 0.0)) for key in (1 << 40, 2 << 40))
+        long.grow(256.0)
+        truth = long.total("counts", everyone) / 256
+        short.grow(8.0)
+        counts, weights = luck.weigh(short, everyone)
+    best = np.argsort(-truth)[:100]
+    plain, weighted = ((each / 8 / truth - 1)[best] for each in (counts, counts * weights))
+    assert weighted.var() < 0.6 * plain.var()
+    assert abs(weighted.mean()) < 0.03
 
 
 @pytest.mark.parametrize(("probability", "model"), [(0.03, "ic"), (0.12, "ic"), ("wc", "lt")])

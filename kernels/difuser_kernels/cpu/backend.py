@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -55,13 +56,15 @@ class CpuBackend:
             for built in 1, 2:
                 shard.union_sums(pair[:built], built, weights)
             self.simulate(edges, pair, range(1), 0, None, None)
-            sets = self.set_shard(self.turn(edges), Population(None, None, pair >= 0, None), 0, 1)
+            graph, everyone = self.turn(edges), Population(None, None, pair >= 0, None)
             batches, rows = (
                 (Batch(0, 0.0, 1.0), Batch(0, 1.0, 2.0, (0,), purges=True)),
                 np.arange(2),
             )
+            for held in replace(graph, outgoing=None), graph:
+                sets = self.set_shard(held, everyone, 0, 1)
+                sets.luck(batches, sets.leaders(batches, 0.0, False, np.inf))
             sets.cover(batches, pair, Goal(rows[:0], np.ones(2), np.ones(2), 1.0))
-            sets.luck(batches, sets.leaders(batches, 0.0, False, np.inf))
             sets.price(batches, pair, [Step(rows, rows, 1)])
         CpuBackend._has_loaded = True
 

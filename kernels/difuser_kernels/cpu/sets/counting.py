@@ -1,18 +1,66 @@
-"""Answer for all threads from their tallies: uint32[threads, vertices, 4]."""
+"""Answer for all threads from their tallies."""
+
+import math
 
 import numpy as np
 
-from difuser_kernels.cpu import simd
+from difuser_kernels.cpu import pages, simd
 from difuser_kernels.cpu.compiling import inlined, int64, kernel, uint64
-from difuser_kernels.cpu.crew import claim
-from difuser_kernels.cpu.frontier import Adjacency
+from difuser_kernels.cpu.crew import Crew, claim
+from difuser_kernels.cpu.frontier import Adjacency, frozen
 from difuser_kernels.cpu.sets.skipping import Incoming, record_of
 from difuser_kernels.cpu.sets.tallies import SETS, VISITS
+from difuser_kernels.edges import Edges
 
-RUN = 2048
-"""The vertices that a thread takes at once. Each kernel's `spare` has room for so many."""
-
+_RUN = 2048  # vertices that a thread takes at once
 _AHEAD = 8
+_WORTH_A_THREAD = 1 << 15  # vertices
+
+
+class Counts:
+    """tallies[thread, vertex] holds the four counts of `tallies.py`."""
+
+    def __init__(self, vertices: int, crew: Crew) -> None:
+        self._vertices, self._crew, shape = vertices, crew, (crew.threads, vertices, 4)
+        self.tallies = pages.zeros(math.prod(shape), np.uint32).reshape(shape)
+        self._row_of = np.empty(vertices, np.uint32)
+
+    def total(self, vertices: np.ndarray | slice, column: int) -> np.ndarray:
+        """One of the counts, over all threads."""
+        return self.tallies[:, vertices, column].sum(axis=0, dtype=np.int64)
+
+    def above(self, bar: int) -> np.ndarray:
+        """The vertices in more than this many sets."""
+        marks = np.empty(self._vertices, dtype=bool)
+
+        def work(thread: int, shared: np.ndarray) -> None:
+            _mark_above(self.tallies, min(bar, 1 << 62), marks, np.empty(_RUN, np.int64), shared)
+
+        self._crew.run(work, 1 + self._vertices // (4 * _WORTH_A_THREAD), 0)
+        return np.flatnonzero(marks)
+
+    def chances(self, graph: Edges | Incoming, listed: np.ndarray) -> np.ndarray:
+        """The last row of `SetShard.luck`. Edges by source spare a pass over the graph."""
+        sums = np.zeros((self._crew.threads, len(listed)), dtype=np.int64)
+        lookup = () if isinstance(graph, Edges) else self.lookup(listed)
+
+        def work(thread: int, shared: np.ndarray) -> None:
+            if isinstance(graph, Edges):
+                rows = frozen(listed, np.int32)
+                _add_chances_by_source(Adjacency.of(graph), self.tallies, rows, sums[0], shared)
+            else:
+                spare = np.empty(_RUN, np.int64)
+                _add_chances_by_target(graph, self.tallies, *lookup, sums[thread], spare, shared)
+
+        edges = len(graph if isinstance(graph, Edges) else graph.sources)
+        self._crew.run(work, 1 + self._vertices // _WORTH_A_THREAD, edges)
+        return sums.sum(axis=0)
+
+    def lookup(self, listed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A bit for each vertex, set for these; and their rows, until the next lookup."""
+        bits = np.zeros(self._vertices, dtype=bool)
+        bits[listed], self._row_of[listed] = True, np.arange(len(listed))
+        return np.packbits(bits, bitorder="little"), self._row_of
 
 
 @inlined
@@ -24,7 +72,7 @@ def is_listed(bitmap: np.ndarray, vertex: int) -> int:
 @inlined
 def _add_up(tallies: np.ndarray, column: int, first: int, sums: np.ndarray) -> int:
     """Fill `sums` for a run of vertices, and return its length."""
-    length = min(RUN, tallies.shape[1] - first)
+    length = min(_RUN, tallies.shape[1] - first)
     for thread in range(len(tallies)):
         for at in range(length):
             sums[at] = (thread > 0) * sums[at] + tallies[thread, uint64(first + at), column]
@@ -32,19 +80,19 @@ def _add_up(tallies: np.ndarray, column: int, first: int, sums: np.ndarray) -> i
 
 
 @kernel
-def mark_above(
+def _mark_above(
     tallies: np.ndarray, bar: int, marks: np.ndarray, spare: np.ndarray, shared: np.ndarray
 ) -> None:
     """Fill in whether each vertex is in more than `bar` sets."""
-    first = claim(shared, RUN)
+    first = claim(shared, _RUN)
     while first < len(marks):
         for at in range(_add_up(tallies, SETS, first, spare)):
             marks[uint64(first + at)] = spare[at] > bar
-        first = claim(shared, RUN)
+        first = claim(shared, _RUN)
 
 
 @kernel
-def add_chances_by_source(
+def _add_chances_by_source(
     graph: Adjacency,
     tallies: np.ndarray,
     listed: np.ndarray,
@@ -67,7 +115,7 @@ def add_chances_by_source(
 
 
 @kernel
-def add_chances_by_target(
+def _add_chances_by_target(
     graph: Incoming,
     tallies: np.ndarray,
     bitmap: np.ndarray,
@@ -77,7 +125,7 @@ def add_chances_by_target(
     shared: np.ndarray,
 ) -> None:
     """The same for the vertices in the bitmap, from the in-edges of every vertex with a visit."""
-    first = claim(shared, RUN)
+    first = claim(shared, _RUN)
     while first < len(row_of):
         for at in range(_add_up(tallies, VISITS, first, spare)):
             start, degree, peak = record_of(graph, first + at)
@@ -85,4 +133,4 @@ def add_chances_by_target(
                 if is_listed(bitmap, graph.sources[edge]):
                     threshold = graph.thresholds[edge] if len(graph.thresholds) else peak
                     chances[row_of[graph.sources[edge]]] += spare[at] * int64(threshold)
-        first = claim(shared, RUN)
+        first = claim(shared, _RUN)

@@ -1,20 +1,14 @@
 """A shard of reverse sets on the CPU. Each thread keeps its own log, so kernels need no atomics."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from difuser_kernels.cpu import pages
 from difuser_kernels.cpu.crew import Crew
-from difuser_kernels.cpu.frontier import Adjacency, frozen
+from difuser_kernels.cpu.frontier import frozen
 from difuser_kernels.cpu.sampling import CHUNK
-from difuser_kernels.cpu.sets.counting import (
-    RUN,
-    add_chances_by_source,
-    add_chances_by_target,
-    mark_above,
-)
+from difuser_kernels.cpu.sets.counting import Counts
 from difuser_kernels.cpu.sets.covering import (
     Index,
     add_gains,
@@ -61,9 +55,7 @@ class CpuSetShard(SetShard):
         np.multiply(population.eligible, np.uint8(ELIGIBLE), out=self._flags)
         self._stops: tuple[int, ...] = ()
         self._widest = int(graph.records.view(np.uint32)[:, 2].max())
-        self._row_of = np.empty(graph.vertices, np.uint32)
-        shape = crew.threads, graph.vertices, 4
-        self._tally = pages.zeros(math.prod(shape), np.uint32).reshape(shape)
+        self._counted = Counts(graph.vertices, crew)
         self._room = np.empty(0, np.uint32)
         self._drawers: dict[int, _Drawer] = {}
 
@@ -81,7 +73,8 @@ class CpuSetShard(SetShard):
             drawer.logs[0].counts.fill(0)
 
     def _draw(self, batch: Batch) -> np.ndarray:
-        deal, flags = self._deal(batch), self._flagged(batch.stops)
+        sets = (batch.high - batch.low) * (self._roots[1].sum() or self.graph.vertices)
+        deal, flags = self._deal(batch, sets), self._flagged(batch.stops)
         figures = np.zeros((self._crew.threads, FIGURES + 16), dtype=np.int64)
 
         def work(thread: int, shared: np.ndarray) -> None:
@@ -92,7 +85,6 @@ class CpuSetShard(SetShard):
                 entries = min(_FIRST_ENTRIES << len(drawer.logs), _MOST_ENTRIES)
                 drawer.logs.append(Log.of(entries, self.graph.vertices))
 
-        sets = (batch.high - batch.low) * (self._roots[1].sum() or self.graph.vertices)
         self._crew.run(work, self._crew.threads, int(sets * self.graph.vertices))
         return figures.sum(axis=0)[:FIGURES]
 
@@ -113,11 +105,13 @@ class CpuSetShard(SetShard):
             self._stops = stops
         return self._flags
 
-    def _deal(self, batch: Batch) -> Deal:
+    def _deal(self, batch: Batch, sets: float) -> Deal:
         roots, worths = self._roots
         count, units = len(roots) or self.graph.vertices, _UNITS * self.shares
         run = min(CHUNK * -(-count // (CHUNK * units)), LONGEST_RUN)
         heaviest = max(run / max(count, run), worths.max() / worths.sum() if len(worths) else 0)
+        # Each piece lists all the roots again, which must not outweigh the sets.
+        pieces = min(heaviest * units, max(sets, _WORTH_A_THREAD) / count)
         return Deal(
             np.uint64(batch.key),
             batch.low * 2**RATE_BITS,
@@ -129,7 +123,7 @@ class CpuSetShard(SetShard):
             roots,
             worths,
             run,
-            max(int(heaviest * units), 1),
+            max(int(pieces), 1),
             self.share,
             self.shares,
         )
@@ -138,55 +132,32 @@ class CpuSetShard(SetShard):
         if thread not in self._drawers:
             vertices = self.graph.vertices
             wave, log = Wave.of(vertices, self._widest), Log.of(_FIRST_ENTRIES, vertices)
-            self._drawers[thread] = _Drawer(Seats.empty(), wave, self._tally[thread], [log])
+            tallies = self._counted.tallies[thread]
+            self._drawers[thread] = _Drawer(Seats.empty(), wave, tallies, [log])
         return self._drawers[thread]
 
     def _counts(self, vertices: np.ndarray | slice) -> np.ndarray:
-        return self._tally[:, vertices, SETS].sum(axis=0, dtype=np.int64)
+        return self._counted.total(vertices, SETS)
 
     def _above(self, bar: int) -> np.ndarray:
-        marks = np.empty(self.graph.vertices, dtype=bool)
-
-        def work(thread: int, shared: np.ndarray) -> None:
-            mark_above(self._tally, min(bar, 1 << 62), marks, np.empty(RUN, np.int64), shared)
-
-        self._crew.run(work, 1 + len(marks) // (4 * _WORTH_A_THREAD), 0)
-        return np.flatnonzero(marks)
+        return self._counted.above(bar)
 
     def _hits_of(self, listed: np.ndarray) -> np.ndarray:
-        return self._tally[:, listed, HITS].sum(axis=0, dtype=np.int64)
+        return self._counted.total(listed, HITS)
 
     def _chances(self, listed: np.ndarray) -> np.ndarray:
-        chances = np.zeros((self._crew.threads, len(listed)), dtype=np.int64)
-        if self.graph.outgoing is not None:
-            by_source = Adjacency.of(self.graph.outgoing), self._tally, frozen(listed, np.int32)
-
-            def work(thread: int, shared: np.ndarray) -> None:
-                add_chances_by_source(*by_source, chances[0], shared)
-        else:
-            by_target = self._incoming, self._tally, self._bitmap(listed), self._row_of
-
-            def work(thread: int, shared: np.ndarray) -> None:
-                add_chances_by_target(*by_target, chances[thread], np.empty(RUN, np.int64), shared)
-
-        self._crew.run(work, 1 + self.graph.vertices // _WORTH_A_THREAD, len(self.graph.sources))
-        return chances.sum(axis=0)
-
-    def _bitmap(self, listed: np.ndarray) -> np.ndarray:
-        """A bit for each vertex, set for these. It also fills in their `_row_of`."""
-        bits = np.zeros(self.graph.vertices, dtype=bool)
-        bits[listed], self._row_of[listed] = True, np.arange(len(listed))
-        return np.packbits(bits, bitorder="little")
+        outgoing = self.graph.outgoing
+        return self._counted.chances(self._incoming if outgoing is None else outgoing, listed)
 
     def _index(self, listed: np.ndarray) -> None:
         drawers = list(self._drawers.values())
-        entries = self._tally[:, listed, ENTRIES][list(self._drawers)].T
+        entries = np.stack([drawer.tallies[listed, ENTRIES] for drawer in drawers], axis=1)
         ends = entries.cumsum(dtype=np.int64).reshape(entries.shape)
         cursors, starts = (ends - entries).T.copy(), np.append(0, ends[:, -1])
         if len(self._room) < starts[-1]:  # The next index is likely to be twice as large.
             self._room = pages.zeros(2 * starts[-1], np.uint32, may_stay_small=True)
         self._lists = index = Index(starts, self._room[: starts[-1]], self._counts(listed))
-        bitmap = self._bitmap(listed)
+        lookup = self._counted.lookup(listed)
         jobs: list[list[tuple[Log, int]]] = []
         sets = size = 0
         for drawer in drawers:
@@ -198,7 +169,7 @@ class CpuSetShard(SetShard):
         def fill(thread: int, at: int, shared: np.ndarray) -> None:
             for log, first in jobs[at]:
                 spare = np.empty(1024, dtype=np.uint64)
-                fill_index(log, first, bitmap, self._row_of, cursors[at], index, spare)
+                fill_index(log, first, *lookup, cursors[at], index, spare)
 
         if size < _WORTH_A_THREAD:
             for at in range(len(jobs)):
