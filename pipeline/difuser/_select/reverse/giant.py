@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 from difuser._select.greedy import Standing
 from difuser._select.reverse.choice import has_better
-from difuser._select.reverse.sets import FIRST_SETS, GROWTH, ROUND_WORK, Sets
+from difuser._select.reverse.sets import FIRST_SETS, GROWTH, Sets
 
 # A giant against every other cascade; and the same where that must also justify picking a hub.
 _LARGER, _FAR_LARGER = 8, 32
 _LEAST_LIMIT = 8  # A smaller giant costs no more than the trial does.
 _MOST_HUBS = 4
-_TRIAL_ROUNDS = 8  # A search that has cost less is not worth another trial.
+_WORTH_A_TRIAL = 1 << 18  # visits; a search that has cost less gains nothing by another
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ def find_giant(blank: Sets, start: Standing, tolerance: float) -> Giant | None:
 
 def limit_after_settling(sets: Sets, standing: Standing, tolerance: float) -> None:
     """Stop large sets from now on, if the picks just settled turn out to start a giant."""
-    if sets.kind.purges and sets.work(sets.tally) > _TRIAL_ROUNDS * ROUND_WORK:
+    if sets.kind.purges and sets.work(sets.tally) > _WORTH_A_TRIAL:
         droppable = 0 if len(sets.campaign.existing) else tolerance / 2
         blank = sets.like(key=sets.kind.key ^ 1, purges=False)
         is_giant, limit, _ = _trial(blank, standing, tolerance, droppable, _LARGER)

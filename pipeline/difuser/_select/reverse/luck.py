@@ -14,7 +14,7 @@ from difuser_kernels.edges import CERTAIN
 # A weight adds at most this share to the sets that a vertex is in by luck. So one that is in few
 # can be ruled out without weighing it.
 _MOST_ADDED = 1 / 2
-_FEW = 12
+_FEW = 12  # sets
 
 
 def pays(sets: Sets, gains: np.ndarray, growth: int) -> bool:

@@ -69,8 +69,8 @@ class Reverse:
         sets.stop_at(standing.seeds)
         sets.start()
         while True:
-            choice, is_open = choose(sets, standing, least, earlier, weighs), False
-            greedy = choice
+            greedy = choose(sets, standing, least, earlier, weighs)
+            choice, is_open = greedy, False
             if standing.budget_left is not None and not settled:
                 choice, is_open = _against_single(sets, standing, choice)
             allowed = self._tolerance * (settled * sets.rate + choice.covered)
@@ -87,11 +87,8 @@ class Reverse:
             if rate == sets.rate:
                 return standing.after(choice.picks, self._campaign)
 
-            count = (
-                0
-                if is_open
-                else verdict.settling(choice, sets.are_heavy(choice.gains), not settled)
-            )
+            is_urgent = sets.are_heavy(choice.gains)
+            count = 0 if is_open else verdict.settling(choice, is_urgent, is_first=not settled)
             standing = standing.after(choice.picks[:count], self._campaign)
             settled += choice.gains[:count].sum() / sets.rate
             earlier, growth = choice.picks[count:], round(rate / sets.rate)

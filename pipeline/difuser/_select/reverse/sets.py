@@ -19,7 +19,7 @@ FIRST_SETS = 32
 GROWTH = 8
 """The most that the sets grow at once: a few sets say little about what many will cost."""
 
-ROUND_WORK = 1 << 15
+_ROUND_WORK = 1 << 15
 _FIRST_WORK = 1 << 8
 _HEAVY = 1 / 4
 
@@ -71,7 +71,7 @@ class Sets:
     def start(self) -> None:
         """Draw about as much as a round costs anyway, with its passes over the vertices."""
         self.grow(self.rate_for(FIRST_SETS))
-        free = ROUND_WORK + self.campaign.vertices / 8
+        free = _ROUND_WORK + self.campaign.vertices / 8
         while (growth := free / (self.work(self.tally) + _FIRST_WORK)) >= 2:
             rate, _ = self.affordable(self.rate * 2 ** int(np.log2(growth)))
             if rate <= self.rate:
