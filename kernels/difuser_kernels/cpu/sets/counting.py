@@ -49,7 +49,7 @@ class Counts:
                 rows = frozen(listed, np.int32)
                 _add_chances_by_source(Adjacency.of(graph), self.tallies, rows, sums[0], shared)
             else:
-                spare = np.empty(_RUN, np.int64)
+                spare = np.empty((3, _RUN), np.int64)
                 _add_chances_by_target(graph, self.tallies, *lookup, sums[thread], spare, shared)
 
         edges = len(graph if isinstance(graph, Edges) else graph.sources)
@@ -124,13 +124,33 @@ def _add_chances_by_target(
     spare: np.ndarray,
     shared: np.ndarray,
 ) -> None:
-    """The same for the vertices in the bitmap, from the in-edges of every vertex with a visit."""
+    """The same for the vertices in the bitmap, from the in-edges of every vertex with a visit.
+
+    Their edges are first sifted into the last two rows of `spare`, so that cache misses overlap.
+    """
+    visits, sources, amounts, found = spare[0], spare[1], spare[2], 0
     first = claim(shared, _RUN)
     while first < len(row_of):
-        for at in range(_add_up(tallies, VISITS, first, spare)):
+        for at in range(_add_up(tallies, VISITS, first, visits)):
             start, degree, peak = record_of(graph, first + at)
-            for edge in range(start, start + degree * uint64(spare[at] > 0)):
-                if is_listed(bitmap, graph.sources[edge]):
-                    threshold = graph.thresholds[edge] if len(graph.thresholds) else peak
-                    chances[row_of[graph.sources[edge]]] += spare[at] * int64(threshold)
+            times = visits[at]
+            for edge in range(start, start + degree * uint64(times > 0)):
+                source = graph.sources[edge]
+                threshold = int64(graph.thresholds[edge] if len(graph.thresholds) else peak)
+                sources[uint64(found)], amounts[uint64(found)] = source, times * threshold
+                found += int64(is_listed(bitmap, source))
+                if found == _RUN:
+                    _credit(sources, amounts, found, row_of, chances)
+                    found = 0
         first = claim(shared, _RUN)
+    _credit(sources, amounts, found, row_of, chances)
+
+
+@inlined
+def _credit(
+    sources: np.ndarray, amounts: np.ndarray, count: int, row_of: np.ndarray, chances: np.ndarray
+) -> None:
+    for at in range(count):
+        sources[at] = row_of[uint64(sources[at])]
+    for at in range(count):
+        chances[uint64(sources[at])] += amounts[at]
