@@ -7,8 +7,8 @@ import numpy as np
 from difuser_kernels.arrays import Array, array_module
 from difuser_kernels.edges import EdgeList, edge_bytes, spread_over
 
-TURNING_BYTES = 108
-"""For each vertex, what turning allocates besides its result."""
+TURNING_BYTES = 64
+"""For each vertex, what turning allocates besides its result: at most, four threads' cursors."""
 
 
 def in_edge_bytes(vertices: int, edges: int, is_even: bool, has_floors: bool) -> int:
