@@ -9,7 +9,7 @@ import pytest
 from difuser._learn.fitting import Fitter, Model
 from difuser._learn.folds import gather
 from difuser_kernels.cpu.crew import Crew
-from difuser_kernels.cpu.learning import crediting, gathering, pooling, runs
+from difuser_kernels.cpu.learning import crediting, matching, pooling, runs
 from difuser_kernels.edges import Edges
 from difuser_kernels.learning import reference
 from difuser_kernels.learning.evidence import Actions, Evidence, Prior, Record
@@ -46,9 +46,9 @@ def test_every_kernel_matches_its_reference(threads, longest, monkeypatch):
     actions = actions_of(np.where(rng.random(ages.shape) < rng.random((vertices, 1)), ages, -1))
     bins = bin_of(longest) + 1
 
-    census = gathering.take_census(in_edges, actions, bins, crew)
+    census = matching.take_census(in_edges, actions, bins, crew)
     same(census, reference.take_census(in_edges, actions, bins))
-    suspects = gathering.list_suspects(in_edges, actions, census.suspects, crew)
+    suspects = matching.list_suspects(in_edges, actions, census.suspects, crew)
     same(suspects, reference.list_suspects(in_edges, actions, census.suspects))
     assert len(suspects.slots) > 100
 

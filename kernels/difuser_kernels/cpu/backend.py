@@ -56,17 +56,18 @@ class CpuBackend:
             for built in 1, 2:
                 shard.union_sums(pair[:built], built, weights)
             self.simulate(edges, pair, range(1), 0, None, None)
-            graph, everyone = self.turn(edges), Population(None, None, pair >= 0, None)
-            batches, rows = (
-                (Batch(0, 0.0, 1.0), Batch(0, 1.0, 2.0, (0,), purges=True)),
-                np.arange(2),
-            )
-            for held in replace(graph, outgoing=None), graph:
-                sets = self.set_shard(held, everyone, 0, 1)
-                sets.luck(batches, sets.leaders(batches, 0.0, False, np.inf))
-            sets.cover(batches, pair, Goal(rows[:0], np.ones(2), np.ones(2), 1.0))
-            sets.price(batches, pair, [Step(rows, rows, 1)])
+            self._load_set_kernels(self.turn(edges))
         CpuBackend._has_loaded = True
+
+    def _load_set_kernels(self, graph: InEdges) -> None:
+        rows, listed = np.arange(2), np.arange(2, dtype=np.int32)
+        everyone = Population(None, None, listed >= 0, None)
+        batches = Batch(0, 0.0, 1.0), Batch(0, 1.0, 2.0, (0,), purges=True)
+        for held in replace(graph, outgoing=None), graph:  # as on a worker, and in one process
+            sets = self.set_shard(held, everyone, 0, 1)
+            sets.luck(batches, sets.leaders(batches, 0.0, False, np.inf))
+        sets.cover(batches, listed, Goal(rows[:0], np.ones(2), np.ones(2), 1.0))
+        sets.price(batches, listed, [Step(rows, rows, 1)])
 
     def place(self, array: Array) -> np.ndarray:
         return to_host(array)

@@ -92,10 +92,8 @@ class CudaSetShard(PairShard):
         counts = (highs - lows + LANES - 1) // LANES
         ends, stops = cupy.cumsum(counts), cupy.zeros(self.graph.vertices, dtype=np.uint8)
         stops[cupy.asarray(np.array(batch.stops, dtype=np.int64))] = 1
-        figures, left = (
-            np.zeros(FIGURES, dtype=np.int64),
-            range(self.share, int(ends[-1]), self.shares),
-        )
+        figures = np.zeros(FIGURES, dtype=np.int64)
+        left = range(self.share, int(ends[-1]), self.shares)
         room = 1 << max(self._device.tuning.scratch_bytes // _PAIR_BYTES, LANES).bit_length() - 1
         while left:
             some = left[: min(self._at_once, room // LANES)]
@@ -170,10 +168,8 @@ class CudaSetShard(PairShard):
         sizes, classes = growth.sizes[whole], cupy.zeros(SIZE_CLASSES, dtype=np.int64)
         limits = cupy.asarray(np.uint32(1) << np.arange(SIZE_CLASSES, dtype=np.uint32))
         cupy.add.at(classes, cupy.searchsorted(limits, sizes) * (not kept), 1)
-        figures[[STOPPED, VISITS]], figures[SIZES:] = (
-            (len(whole) - len(sizes), visits),
-            classes.get(),
-        )
+        figures[STOPPED], figures[VISITS] = len(whole) - len(sizes), visits
+        figures[SIZES:] = classes.get()
         if kept:
             self._hits += growth.hits
             self._visits += growth.visits

@@ -106,6 +106,8 @@ def numbering(labels: pd.Index, batches: Sequence[Rows]) -> list[Callable[[Array
 
 def find_labels(labels: pd.Index, wanted: Sequence[Any]) -> np.ndarray:
     """The position of each wanted label, or -1. A label is also found by the way it is written."""
+    if isinstance(wanted, pd.Index) and wanted.dtype == labels.dtype == np.int64:
+        return labels.get_indexer(wanted)
     wanted = list(wanted)
     found = np.full(len(wanted), -1, dtype=np.int64)
     if labels.dtype == np.int64:

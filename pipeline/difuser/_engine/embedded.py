@@ -111,10 +111,8 @@ class EmbeddedEngine:
     ) -> Iterator[LocalShards]:
         backend, edges, blocks = self._backend, self._edges, samples.share(0, 1)
         given = keeps_registers, edges.floors is not None, is_shared(edges.thresholds)
-        footprint, free = (
-            Footprint(edges.vertices, len(edges), len(blocks), *given),
-            backend.free_bytes(),
-        )
+        footprint = Footprint(edges.vertices, len(edges), len(blocks), *given)
+        free = backend.free_bytes()
 
         def fits(count: int) -> bool:
             return backend.shard_bytes(replace(footprint, blocks=count)) <= free

@@ -30,10 +30,7 @@ class Cascades:
 
 def make_cascades(log: Log, graph: Graph) -> Cascades:
     """The result does not depend on the order of the rows."""
-    if log.labels.dtype == graph.labels.dtype == np.int64:
-        found = graph.labels.get_indexer(log.labels)
-    else:
-        found = graph.find(log.labels.tolist())
+    found = graph.find(log.labels)
     vertices = found.astype(np.int32)[log.users]
     rows = np.flatnonzero(vertices >= 0)
     if not len(rows):

@@ -8,7 +8,7 @@ import numpy as np
 from difuser._learn.log.reading import SHORTEN
 from difuser._memory import require_memory
 from difuser_kernels.cpu.crew import Crew
-from difuser_kernels.cpu.learning.gathering import SCRATCH_BYTES, list_suspects, take_census
+from difuser_kernels.cpu.learning.matching import SCRATCH_BYTES, list_suspects, take_census
 from difuser_kernels.cpu.learning.pooling import POOL_BYTES
 from difuser_kernels.edges import Edges
 from difuser_kernels.host import free_bytes

@@ -139,11 +139,8 @@ def _row_names(table: Table) -> Rival | None:
         return None
     if len(set(third)) == 1 and value_of(third[0]) in (0, 1):  # unweighted
         return None
-    title, apart, linked = (
-        columns.title(columns.source),
-        not shared(first, second),
-        shared(second, third),
-    )
+    title = columns.title(columns.source)
+    apart, linked = not shared(first, second), shared(second, third)
     if counts_up(first) and len(first) > 2:
         sure = apart and (table.is_nameless or linked) and not _is_numbering(first, second, third)
         return Rival("refuse" if sure else "note", f"column {title} may number the rows", ends)

@@ -39,21 +39,26 @@ class Counts:
         self._crew.run(work, 1 + self._vertices // (4 * _WORTH_A_THREAD), 0)
         return np.flatnonzero(marks)
 
-    def chances(self, graph: Edges | Incoming, listed: np.ndarray) -> np.ndarray:
-        """The last row of `SetShard.luck`. Edges by source spare a pass over the graph."""
-        sums = np.zeros((self._crew.threads, len(listed)), dtype=np.int64)
-        lookup = () if isinstance(graph, Edges) else self.lookup(listed)
+    def chances_by_source(self, edges: Edges, listed: np.ndarray) -> np.ndarray:
+        """The last row of `SetShard.luck`, from the out-edges of the listed vertices alone."""
+        sums = np.zeros(len(listed), dtype=np.int64)
+        given = Adjacency.of(edges), self.tallies, frozen(listed, np.int32), sums
 
         def work(thread: int, shared: np.ndarray) -> None:
-            if isinstance(graph, Edges):
-                rows = frozen(listed, np.int32)
-                _add_chances_by_source(Adjacency.of(graph), self.tallies, rows, sums[0], shared)
-            else:
-                spare = np.empty((3, _RUN), np.int64)
-                _add_chances_by_target(graph, self.tallies, *lookup, sums[thread], spare, shared)
+            _add_chances_by_source(*given, shared)
 
-        edges = len(graph if isinstance(graph, Edges) else graph.sources)
-        self._crew.run(work, 1 + self._vertices // _WORTH_A_THREAD, edges)
+        self._crew.run(work, 1 + self._vertices // _WORTH_A_THREAD, len(edges))
+        return sums
+
+    def chances_by_target(self, graph: Incoming, listed: np.ndarray) -> np.ndarray:
+        """The same for a shard that has only in-edges, which takes a pass over the graph."""
+        sums = np.zeros((self._crew.threads, len(listed)), dtype=np.int64)
+        given = graph, self.tallies, *self.lookup(listed)
+
+        def work(thread: int, shared: np.ndarray) -> None:
+            _add_chances_by_target(*given, sums[thread], np.empty((3, _RUN), np.int64), shared)
+
+        self._crew.run(work, 1 + self._vertices // _WORTH_A_THREAD, len(graph.sources))
         return sums.sum(axis=0)
 
     def lookup(self, listed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

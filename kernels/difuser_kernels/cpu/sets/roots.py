@@ -99,10 +99,8 @@ def seat_sets(
         figures[STOPPED] += simd.total(simd.resize(halted, 64))
         figures[SIZES] += simd.total(simd.resize(alone, 64))
         if deal.kept:
-            counted, visits = (
-                simd.where((bits & ELIGIBLE) > 0, alone, 0),
-                alone * min(deal.steps, 1),
-            )
+            counted = simd.where((bits & ELIGIBLE) > 0, alone, 0)
+            visits = alone * min(deal.steps, 1)
             add_to_rows(tallies, unit, _ROOT + at, counted, none, alone + halted, visits)
         simd.store(unit, _KEY + at, keys)
         simd.store(unit, _LEFT + at, left)

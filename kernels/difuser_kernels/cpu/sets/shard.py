@@ -146,8 +146,9 @@ class CpuSetShard(SetShard):
         return self._counted.total(listed, HITS)
 
     def _chances(self, listed: np.ndarray) -> np.ndarray:
-        outgoing = self.graph.outgoing
-        return self._counted.chances(self._incoming if outgoing is None else outgoing, listed)
+        if self.graph.outgoing is None:
+            return self._counted.chances_by_target(self._incoming, listed)
+        return self._counted.chances_by_source(self.graph.outgoing, listed)
 
     def _index(self, listed: np.ndarray) -> None:
         drawers = list(self._drawers.values())

@@ -13,15 +13,12 @@ from difuser._learn.log.text import open_text
 from difuser._read.files import File, find_files, is_file_source
 from difuser._read.formats.detection import detect_format
 from difuser._read.formats.feather import read_feather
-from difuser._read.formats.json import parse_json
+from difuser._read.formats.json import read_json
 from difuser._read.formats.parquet import open_parquet
 from difuser._read.formats.xlsx import sheet_as_text
 from difuser._read.indexes import partition_keys, restore
 from difuser._read.objects.frames import BATCH_ROWS, arrow_frame, row_place, with_implied
-from difuser._read.text.lines import read_text
 from difuser._request.log import LogOptions
-
-_JSON_GROWTH = 30
 
 
 def open_tables(source: Any, options: LogOptions) -> Iterator[Table]:
@@ -44,7 +41,7 @@ def _open_file(file: File, options: LogOptions) -> Table | None:
         case "feather":
             return _open_object(read_feather(file), file.name)
         case "json":
-            content = parse_json(read_text(file, None, _JSON_GROWTH)[0], file.name)
+            content, _ = read_json(file, None)
             lone = isinstance(content, dict) and not {dict, list} & set(map(type, content.values()))
             return _open_object([content] if lone and content else content, file.name)
     raise InputError(

@@ -29,8 +29,7 @@ _VERTEX_KEYS = ("id", "key")
 
 def plan_json(file: File, options: GraphOptions, alone: bool) -> Plan:
     """Plan a file, which is held in memory whole."""
-    text, notes = read_text(file, options.encoding, _GROWTH)
-    content = parse_json(text, file.name)
+    content, notes = read_json(file, options.encoding)
     if _is_node_link(content):
         listing = _node_link(content, file.name)
         return replace(listing, notes=notes + listing.notes).plan(options)
@@ -39,6 +38,12 @@ def plan_json(file: File, options: GraphOptions, alone: bool) -> Plan:
     else:
         plan = plan_edges(_rows(content, file.name), options, file.name, alone)
     return replace(plan, format="JSON", notes=notes)
+
+
+def read_json(file: File, encoding: str | None) -> tuple[Any, tuple[str, ...]]:
+    """A file's content, and the notes on its encoding."""
+    text, notes = read_text(file, encoding, _GROWTH)
+    return parse_json(text, file.name), notes
 
 
 def parse_json(text: str, name: str, pairs: Callable[[Any], Any] | None = None) -> Any:

@@ -76,10 +76,8 @@ class Prover:
             if best.ratio < self._aim:
                 gain = best.ratio - before.ratio if look > 1 else math.inf
                 cap = "bound" if self._is_hopeless(best, gain, ceiling, rate) else None
-                earlier, (rate, binding) = (
-                    rate,
-                    self._affordable(rate * self._growth(best, ceiling)),
-                )
+                earlier = rate
+                rate, binding = self._affordable(rate * self._growth(best, ceiling))
                 cap = cap or (binding if rate < 1.5 * earlier else None)
         return replace(best, cap=cap)
 

@@ -45,10 +45,8 @@ def most_covered(sets: Sets, start: Standing, least: float, enough: float) -> fl
         sums = sets.total("price", listed, steps) / WHOLE
         bound = (sums[0] + _most_collected(sums[1:], costs, budget, least)) * _ROUNDING
         bests.append(min(bests[-1], bound))
-        before, shares = (
-            shares,
-            _within_budget(shares + strides * sums[1:], strides, costs, budget, least),
-        )
+        before = shares
+        shares = _within_budget(shares + strides * sums[1:], strides, costs, budget, least)
         ahead = (WHOLE * (2 * shares - before)).astype(np.int64)
         rows = np.flatnonzero(ahead > 0)
         steps.append(Step(rows, ahead[rows], int(WHOLE * _PRICE_STEP)))

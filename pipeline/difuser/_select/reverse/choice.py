@@ -7,6 +7,7 @@ longer list.
 
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,6 +47,18 @@ class Choice:
         return float(self.priorities[-1]) if len(self.picks) else 0.0
 
 
+class _Picks(NamedTuple):
+    """Vertices in turn, with the sets that each adds and the weight of those."""
+
+    vertices: np.ndarray
+    counts: np.ndarray
+    weights: np.ndarray
+
+    @property
+    def corrections(self) -> np.ndarray:
+        return self.counts * (self.weights - 1)
+
+
 def choose(
     sets: Sets, standing: Standing, least: float | None, earlier: np.ndarray, weighs: bool = False
 ) -> Choice:
@@ -56,42 +69,48 @@ def choose(
     """
     campaign, per_cost = sets.campaign, standing.budget_left is not None
     left = standing.allowance * (1 + _ROUNDING) if per_cost else float(standing.picks_left or 0)
-    picks, gains, priorities = standing.seeds[:0], np.empty(0), np.empty(0)
-    weights = np.empty(0)
-    if least is None:
-        most = min(
-            left / max(campaign.least_cost, LEAST_COST) if per_cost else left, campaign.vertices
-        )
-        least = 0.99 * float(sets.total("bar", _FIRST_LIST * (int(most) + 1), per_cost))
-    earlier_counts = None
+    least = _first_bar(sets, left, per_cost) if least is None else least
+    picks, priorities, before = _Picks(standing.seeds[:0], np.empty(0), np.empty(0)), [], None
     while True:
-        seeds = np.concatenate([standing.seeds, picks])
-        listed, listed_weights = _shortlist(sets, least, per_cost, left, weighs, seeds, earlier)
+        seeds = np.concatenate([standing.seeds, picks.vertices])
+        listed, weights = _shortlist(sets, least, per_cost, left, weighs, seeds, earlier)
         costs = campaign.divisors(listed, per_cost)
-        divisors = costs / listed_weights.clip(min=LEAST_COST)
+        divisors = costs / weights.clip(min=LEAST_COST)
         goal = Goal(np.searchsorted(listed, seeds), costs, divisors, left, least / 2)
-        if earlier_counts is None:
-            earlier_rows = np.searchsorted(listed, earlier)
-            earlier_counts = sets.total("probe", listed, goal.first, earlier_rows, True)[1]
-            earlier_weights = listed_weights[earlier_rows]
+        if before is None:
+            rows = np.searchsorted(listed, earlier)
+            counts = sets.total("probe", listed, goal.first, rows, True)[1]
+            before = _Picks(earlier, counts, weights[rows])
         rows, added = _cover(sets, listed, goal)
         sure = added / divisors[rows] > least
-        picks = np.concatenate([picks, listed[rows[sure]]])
-        gains = np.concatenate([gains, added[sure]])
-        weights = np.concatenate([weights, listed_weights[rows[sure]]])
-        priorities = np.concatenate([priorities, (added / divisors[rows])[sure]])
+        found = _Picks(listed[rows[sure]], added[sure], weights[rows[sure]])
+        picks = _Picks(*map(np.concatenate, zip(picks, found, strict=True)))
+        priorities += (added / divisors[rows])[sure].tolist()
         for cost in costs[rows[sure]].tolist():
             left -= cost
         if not least or left < (campaign.least_cost if per_cost else 1):
-            # A pick of both choices gets one correction, so that their order adds no noise.
-            corrections = earlier_counts * (earlier_weights - 1)
-            _, own, other = np.intersect1d(picks, earlier, assume_unique=True, return_indices=True)
-            corrections[other] = (gains * (weights - 1))[own]
-            return Choice(picks, gains * weights, priorities, earlier, earlier_counts + corrections)
+            return _compared(picks, np.array(priorities), before)
         # What the short list gave in the end is about the least that a longer one will.
         is_full = not sure.all() and costs[rows[~sure]].sum() > left - 1
         least = 0.99 * added[-1] / divisors[rows[-1]] if is_full else least / 4
         least *= least * (left if per_cost else 1) >= 1
+
+
+def _first_bar(sets: Sets, left: float, per_cost: bool) -> float:
+    """A priority that a few candidates pass for each pick that is left."""
+    campaign = sets.campaign
+    most = min(left / max(campaign.least_cost, LEAST_COST) if per_cost else left, campaign.vertices)
+    return 0.99 * float(sets.total("bar", _FIRST_LIST * (int(most) + 1), per_cost))
+
+
+def _compared(picks: _Picks, priorities: np.ndarray, earlier: _Picks) -> Choice:
+    """A pick of both choices gets one correction, so that their order adds no noise."""
+    both = picks.vertices, earlier.vertices
+    _, own, other = np.intersect1d(*both, assume_unique=True, return_indices=True)
+    corrections = earlier.corrections
+    corrections[other] = picks.corrections[own]
+    gains, earlier_gains = picks.counts * picks.weights, earlier.counts + corrections
+    return Choice(picks.vertices, gains, priorities, earlier.vertices, earlier_gains)
 
 
 def _shortlist(

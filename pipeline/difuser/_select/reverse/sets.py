@@ -35,11 +35,7 @@ class Sets:
         self.batches: Batches = ()
         self.rate = 0.0
         self._figures = np.zeros(FIGURES, dtype=np.int64)
-        self._latest = self._figures
-
-    @property
-    def tally(self) -> Tally:
-        return Tally.of(self._figures)
+        self._latest, self.tally = self._figures, Tally.of(self._figures)
 
     @property
     def own(self) -> int:
@@ -83,6 +79,7 @@ class Sets:
         self.batches += (replace(self.kind, low=self.rate, high=rate),)
         self._latest = self.total("draw")
         self._figures, self.rate = self._figures + self._latest, rate
+        self.tally = Tally.of(self._figures)
 
     def expected(self, rate: float) -> Tally:
         """The tally after growing to this rate, judging by the latest batch."""
