@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_equal
 
 from difuser_kernels.cpu import CpuBackend
+from difuser_kernels.cpu.sets.drawing import draw_sets
 from difuser_kernels.cpu.sets.roots import SEATS
 from difuser_kernels.edges import CERTAIN
 from difuser_kernels.sets import reference
@@ -137,6 +138,13 @@ def test_skips_are_geometric_to_six_places(p):
     firsts = [bisect_left(points, g, key=lambda x: gap(x, threshold)) for g in (*gaps, *gaps + 1)]
     chances, p = np.diff(np.reshape(firsts, (2, -1)), axis=0)[0] / CERTAIN, threshold / CERTAIN
     assert_allclose(chances, p * (1 - p) ** gaps, atol=min(1e-6, p / 1000 + 1e-9))
+
+
+def test_whole_rates_need_no_kernel_of_their_own():
+    backend = CpuBackend(1)
+    shard = backend.set_shard(backend.turn(edges_of(2, [0], [1], 0.5)), everyone(2), 0, 1)
+    shard.draw((Batch(0, 0, 1), Batch(0, 1, 1.5), Batch(0, 1.5, 2.5)))
+    assert len(draw_sets.signatures) == 1
 
 
 def test_a_shard_follows_the_batches_that_it_is_given():

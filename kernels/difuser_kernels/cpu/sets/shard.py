@@ -114,8 +114,8 @@ class CpuSetShard(SetShard):
         pieces = min(heaviest * units, max(sets, _WORTH_A_THREAD) / count)
         return Deal(
             np.uint64(batch.key),
-            batch.low * 2**RATE_BITS,
-            batch.high * 2**RATE_BITS,
+            batch.low * 2.0**RATE_BITS,  # With a whole number, Numba would compile again.
+            batch.high * 2.0**RATE_BITS,
             batch.dealt,
             batch.kept,
             min(batch.most_members, self.graph.vertices),
