@@ -18,6 +18,7 @@ def cells(capsys):
     return [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines]
 
 
+@pytest.mark.slow
 def test_the_simulator_gives_the_chances_and_the_first_arrivals():
     log = simulate(
         TRIANGLE, np.array([0.5, 0.2, 0.5]), 30_000, 1, "steps", np.random.default_rng(0)

@@ -24,9 +24,7 @@ def write_parts(frame, folder, suffix, parts=3):
     folder.mkdir()
     for at in range(parts):
         part, path = frame.iloc[at::parts], folder / f"part-{at}.{suffix}"
-        part.to_parquet(path, index=False) if suffix == "parquet" else part.to_csv(
-            path, index=False
-        )
+        getattr(part, f"to_{suffix}")(path, index=False)
     return folder
 
 

@@ -14,15 +14,15 @@ from difuser import ResourceError
 from tests.cluster import workers
 from tests.cluster.graphs import QUICK, assert_as_embedded, assert_same, interactions
 
+pytestmark = pytest.mark.slow
+
 ROWS = interactions()
-slow = pytest.mark.slow
 
 
 def maximize_inside_a_task():
     return difuser.maximize(ROWS, client=get_client(), **QUICK)
 
 
-@slow
 def test_a_run_inside_a_task_that_holds_the_only_thread(client_with):
     result = client_with(1).submit(maximize_inside_a_task).result(timeout=120)
     assert_same(result, difuser.maximize(ROWS, **QUICK))
@@ -33,7 +33,6 @@ def spill_everything(dask_worker):
     return [dask_worker.data.evict() for _ in range(len(dask_worker.data.fast))]
 
 
-@slow
 def test_an_adaptive_cluster_grows_for_a_run_and_keeps_its_worker_which_can_spill(
     own_cluster, during, monkeypatch
 ):
@@ -88,7 +87,6 @@ def tasks_run(dask_worker):
     return dask_worker.state.executed_count
 
 
-@slow
 def test_workers_that_join_late_are_checked(client_with, during, notes):
     client = client_with(1)
     [first], unfit = workers.addresses(client), []
@@ -143,7 +141,6 @@ def test_a_paused_worker_is_passed_over_unless_all_are(client, pause):
         difuser.maximize(ROWS, client=client, timeout=1, **QUICK)
 
 
-@slow
 def test_a_worker_that_pauses_in_mid_run_is_given_up(client, pause, during, notes):
     during("select", 2, lambda: pause(1))
     result = assert_as_embedded(client, ROWS, method="paper", timeout=2)
@@ -161,7 +158,6 @@ def test_a_scheduler_that_hangs_on_the_check_of_its_version(client, monkeypatch)
     monkeypatch.undo()
 
 
-@slow
 def test_a_restart_at_the_same_address_counts_as_a_loss(own_cluster, during):
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))

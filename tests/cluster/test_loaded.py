@@ -13,6 +13,8 @@ import difuser
 from tests.cluster import workers
 from tests.cluster.graphs import assert_same, interactions, with_text_labels
 
+pytestmark = pytest.mark.slow
+
 ROWS = interactions(100, 700)
 run = partial(difuser.maximize, tolerance=0.1, simulations=64)
 
@@ -55,7 +57,6 @@ def lose_a_worker(client):
     workers.wait_until(lambda: before[0] not in workers.addresses(client))
 
 
-@pytest.mark.slow
 def test_it_survives_a_worker_that_is_lost_between_calls_but_never_as_another_graph(
     client_with, tmp_path
 ):
@@ -75,7 +76,6 @@ def test_it_survives_a_worker_that_is_lost_between_calls_but_never_as_another_gr
             call(graph)
 
 
-@pytest.mark.slow
 def test_its_own_cluster_leaves_the_process_alone_restarts_workers_and_ends_with_it(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(

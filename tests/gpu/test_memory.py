@@ -149,7 +149,8 @@ def test_the_papers_method_and_the_evaluator(emulator, monkeypatch, probability)
 
 @pytest.mark.slow
 def test_the_peaks_in_a_process_of_their_own():
-    command = [sys.executable, "-m", "pytest", "-q", "-m", "not slow", __file__]
+    # The tests that run only there are those with a condition.
+    command = [sys.executable, "-m", "pytest", "-q", "-m", "skipif", __file__]
     environment = {k: v for k, v in os.environ.items() if not k.startswith("PYTEST_")}
     done = subprocess.run(command, env=environment | {ALONE: "1"}, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout

@@ -33,6 +33,12 @@ RUNS = {
 }
 
 
+@pytest.fixture(autouse=True)
+def small_first_batches(monkeypatch):
+    """The sets that cost a device no more than a round take the emulator seconds."""
+    monkeypatch.setattr("difuser._select.reverse.sets._ROUND_WORK", 1 << 10)
+
+
 def outcome(result):
     baselines = {name: outcome(baseline) for name, baseline in result.baselines.items()}
     return result.seeds, result.gains, result.spread_stderr, result.details.get("rounds"), baselines

@@ -70,17 +70,17 @@ def tiny_case(random_seed):
 
 def false_certificates(cases):
     wrong, ratios = 0, []
-    for random_seed in range(cases):
+    for random_seed in cases:
         engine, settings, campaign, picks, spreads = tiny_case(random_seed)
         proof = certify(engine, settings, campaign, picks, Progress())
         optimum, spread = max(spreads.values()), spreads[tuple(sorted(proof.picks))]
         wrong += proof.optimum_bound < optimum - 1e-9 or proof.ratio * optimum > spread + 1e-9
         ratios.append(proof.ratio * optimum / spread if spread else 1)
     assert np.median(ratios) > 0.85, "The bounds are too loose to be of use."
-    return wrong / cases
+    return wrong / len(cases)
 
 
-@pytest.mark.parametrize("cases", [60, pytest.param(400, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("cases", [range(60), pytest.param(range(60, 400), marks=pytest.mark.slow)])
 def test_at_most_one_in_a_hundred_is_false(cases):
     assert false_certificates(cases) <= 0.01
 
@@ -88,7 +88,7 @@ def test_at_most_one_in_a_hundred_is_false(cases):
 def test_without_the_confidence_terms_many_are(monkeypatch):
     for bound in "mean_at_most", "mean_at_least":
         monkeypatch.setattr(f"difuser._select.certificate.looks.{bound}", lambda count, a: count)
-    assert false_certificates(30) > 0.1
+    assert false_certificates(range(30)) > 0.1
 
 
 def test_all_looks_together_fail_once_in_a_hundred():

@@ -148,6 +148,7 @@ def test_nothing_to_decide_takes_few_sets():
         assert run.rounds <= 10
 
 
+@pytest.mark.slow
 def test_new_seeds_are_judged_by_what_they_add_to_a_giant():
     graph = random_graph(5, 20_000, 90_000, 0.5)
     count, shard = graph.summary.vertices, whole_shard(graph, 512, random_seed=1)
