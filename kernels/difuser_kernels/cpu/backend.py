@@ -51,7 +51,6 @@ class CpuBackend:
             edges = self.assemble([self.presample(edge, samples, blocks)], len(pair))
             shard = self.shard(edges, samples, blocks, None)
             shard.score(pair[:0], pair, 1)
-            shard.score_in_turn(pair[:0], pair, 1)
             shard.sketch(pair[:1], weights, 1)
             for built in 1, 2:
                 shard.union_sums(pair[:built], built, weights)

@@ -30,9 +30,6 @@ class Questions:
         self.rounds += 1
         return self._shards.score(seeds, candidates, blocks)
 
-    def score_in_turn(self, seeds: np.ndarray, candidates: np.ndarray, blocks: int) -> np.ndarray:
-        return self._shards.total(self._ask("score_in_turn", seeds, candidates, blocks), blocks)
-
     def sketch(
         self,
         seeds: np.ndarray,
