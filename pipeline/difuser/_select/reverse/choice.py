@@ -60,22 +60,28 @@ class _Picks(NamedTuple):
 
 
 def choose(
-    sets: Sets, standing: Standing, least: float | None, earlier: np.ndarray, weighs: bool = False
+    sets: Sets,
+    standing: Standing,
+    least: float | None,
+    earlier: np.ndarray,
+    weighs: bool = False,
+    lead: int | None = None,
 ) -> Choice:
     """Pick until the standing's picks or money are used up, or nothing adds a set.
 
     `least` is a guess at a priority just under the last pick's. It changes only the work.
-    Unless it `weighs` them, gains are plain counts.
+    Unless it `weighs` them, gains are plain counts. A `lead` is ranked as if it were free.
     """
     campaign, per_cost = sets.campaign, standing.budget_left is not None
     left = standing.allowance * (1 + _ROUNDING) if per_cost else float(standing.picks_left or 0)
     least = _first_bar(sets, left, per_cost) if least is None else least
     picks, priorities, before = _Picks(standing.seeds[:0], np.empty(0), np.empty(0)), [], None
+    leads = np.array([] if lead is None else [lead], dtype=np.int32)
     while True:
         seeds = np.concatenate([standing.seeds, picks.vertices])
-        listed, weights = _shortlist(sets, least, per_cost, left, weighs, seeds, earlier)
+        listed, weights = _shortlist(sets, least, per_cost, left, weighs, seeds, earlier, leads)
         costs = campaign.divisors(listed, per_cost)
-        divisors = costs / weights.clip(min=LEAST_COST)
+        divisors = np.where(listed == lead, LEAST_COST, costs) / weights.clip(min=LEAST_COST)
         goal = Goal(np.searchsorted(listed, seeds), costs, divisors, left, least / 2)
         if before is None:
             rows = np.searchsorted(listed, earlier)
@@ -147,15 +153,6 @@ def has_better(sets: Sets, standing: Standing, least: float) -> bool:
     others = np.delete(np.arange(len(listed)), seeds)
     costs = 1.0 if standing.budget_left is None else sets.campaign.cost_of(listed[others])
     return bool((sets.total("probe", listed, seeds, others, False)[0] > least * costs).any())
-
-
-def best_single(sets: Sets, standing: Standing, least: float) -> tuple[np.ndarray, int]:
-    """The affordable vertex that is in most sets, and their number, if that is over `least`."""
-    listed = sets.leaders(least, False, standing.allowance)
-    counts = sets.total("counts", listed)
-    if counts.max(initial=0) <= least:
-        return listed[:0], 0
-    return listed[[counts.argmax()]], int(counts.max())
 
 
 def _cover(sets: Sets, listed: np.ndarray, goal: Goal) -> np.ndarray:

@@ -1,18 +1,17 @@
 """Draw sets, run greedy on them, and draw more until `rule` is content."""
 
-import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-
-import numpy as np
+from dataclasses import dataclass
+from functools import partial
 
 from difuser._campaign.campaign import Campaign
 from difuser._engine.protocol import SetShards
 from difuser._select.greedy import Standing
-from difuser._select.reverse.choice import Choice, best_single, choose, likely_cut
+from difuser._select.reverse.choice import Choice, choose, likely_cut
 from difuser._select.reverse.giant import find_giant, limit_after_settling
+from difuser._select.reverse.leads import undisputed, with_best_lead
 from difuser._select.reverse.luck import pays
-from difuser._select.reverse.rule import CLEAR_LEAD, SETTLING_SHARE, Verdict
+from difuser._select.reverse.rule import SETTLING_SHARE, Verdict
 from difuser._select.reverse.sets import Sets
 
 
@@ -69,10 +68,11 @@ class Reverse:
         sets.stop_at(standing.seeds)
         sets.start()
         while True:
-            greedy = choose(sets, standing, least, earlier, weighs)
-            choice, is_open = greedy, False
-            if standing.budget_left is not None and not settled:
-                choice, is_open = _against_single(sets, standing, choice)
+            pick = partial(choose, sets, standing, least, earlier, weighs)
+            choice = greedy = pick()
+            margin = self._tolerance * (settled * sets.rate + greedy.covered) / SETTLING_SHARE
+            if standing.budget_left is not None:
+                choice = with_best_lead(sets, standing, greedy, margin, pick)
             allowed = self._tolerance * (settled * sets.rate + choice.covered)
             verdict = Verdict.of(choice, sets.tally, allowed, growth, verdict)
             self.sets, self.rounds, self.cap = sets.tally.sets, len(sets.batches), None
@@ -88,7 +88,9 @@ class Reverse:
                 return standing.after(choice.picks, self._campaign)
 
             is_urgent = sets.are_heavy(choice.gains)
-            count = 0 if is_open else verdict.settling(choice, is_urgent, is_first=not settled)
+            count = verdict.settling(choice, is_urgent, is_first=not settled)
+            if count and standing.budget_left is not None:
+                count = min(count, undisputed(sets, standing, choice, margin))
             standing = standing.after(choice.picks[:count], self._campaign)
             settled += choice.gains[:count].sum() / sets.rate
             earlier, growth = choice.picks[count:], round(rate / sets.rate)
@@ -104,15 +106,3 @@ def _forecast(sets: Sets, choice: Choice, verdict: Verdict) -> Forecast:
         growth = SETTLING_SHARE / verdict.allowed  # From there on, sets may stop at the first pick.
     work = sets.work(sets.expected(sets.rate * max(growth, 2)))
     return Forecast(work, choice.gains[:1].sum() / max(sets.tally.sets, 1), picks)
-
-
-def _against_single(sets: Sets, standing: Standing, choice: Choice) -> tuple[Choice, bool]:
-    """The better of a choice and the best single vertex, and whether that one comes close.
-
-    Gain for cost alone can be arbitrarily bad: a cheap vertex may crowd out a dear one.
-    """
-    least = max(math.sqrt(choice.covered) - CLEAR_LEAD / 2, 0) ** 2
-    single, count = best_single(sets, standing, least)
-    if count > choice.covered:
-        choice = replace(choice, picks=single, gains=np.array([count]))
-    return choice, bool(count)
