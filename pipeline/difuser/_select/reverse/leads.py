@@ -48,9 +48,9 @@ def undisputed(sets: Sets, standing: Standing, choice: Choice, margin: float) ->
 
 
 def _hopes(sets: Sets, standing: Standing, choice: Choice, margin: float) -> list[_Hope]:
-    leads, picks, hopes = _leads(sets, standing, choice, margin), choice.picks, []
-    if not len(leads):
+    if standing.budget_left is None or not len(leads := _leads(sets, standing, choice, margin)):
         return []
+    picks, hopes = choice.picks, []
     listed = np.unique(np.concatenate([standing.seeds, picks, leads]))
 
     def in_turn(vertices: np.ndarray) -> np.ndarray:

@@ -69,10 +69,9 @@ class Reverse:
         sets.start()
         while True:
             pick = partial(choose, sets, standing, least, earlier, weighs)
-            choice = greedy = pick()
+            greedy = pick()
             margin = self._tolerance * (settled * sets.rate + greedy.covered) / SETTLING_SHARE
-            if standing.budget_left is not None:
-                choice = with_best_lead(sets, standing, greedy, margin, pick)
+            choice = with_best_lead(sets, standing, greedy, margin, pick)
             allowed = self._tolerance * (settled * sets.rate + choice.covered)
             verdict = Verdict.of(choice, sets.tally, allowed, growth, verdict)
             self.sets, self.rounds, self.cap = sets.tally.sets, len(sets.batches), None
@@ -89,8 +88,7 @@ class Reverse:
 
             is_urgent = sets.are_heavy(choice.gains)
             count = verdict.settling(choice, is_urgent, is_first=not settled)
-            if count and standing.budget_left is not None:
-                count = min(count, undisputed(sets, standing, choice, margin))
+            count = count and min(count, undisputed(sets, standing, choice, margin))
             standing = standing.after(choice.picks[:count], self._campaign)
             settled += choice.gains[:count].sum() / sets.rate
             earlier, growth = choice.picks[count:], round(rate / sets.rate)

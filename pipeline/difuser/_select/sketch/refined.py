@@ -6,6 +6,8 @@ That is the rule of `reverse`. Each search screens the candidates for the next.
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from difuser._campaign.campaign import Campaign
 from difuser._select.greedy import Standing, greedy
 from difuser._select.questions import Questions
@@ -55,7 +57,7 @@ class Refined:
             single = self._new_search(per_cost=False)
             single.start(standing, search.singles)
             single.widen(self.samples)
-            rival = standing.after(single.best(standing), self._campaign)
+            rival = self._led_by(single.best(standing), standing, end)
         elif len(standing.seeds) in search.unsure:
             # A sketch cannot tell which of the vertices that start a giant reaches most besides.
             later = end.after(search.best(replace(end, picks_left=1)), self._campaign)
@@ -87,10 +89,19 @@ class Refined:
             self._watch((before + done * (self.samples - before)) / self._most)
         return end
 
+    def _led_by(self, lead: Sequence[int], start: Standing, end: Standing) -> Standing:
+        """The lead, and the picks that add most to it for their cost, while the money lasts."""
+        led, picks = start.after(lead, self._campaign), end.seeds[len(start.seeds) :]
+        picks = picks[~np.isin(picks, lead)]
+        gains = self._gains(led, np.concatenate([led.seeds, picks]))
+        order = np.argsort(-gains / self._campaign.divisors(picks, per_cost=True), kind="stable")
+        return led.after(picks[order[gains[order] > 0]], self._campaign)
+
     def _added(self, start: Standing, end: Standing) -> int:
-        return int(
-            self._questions.commit(end.seeds, blocks_for(self.samples))[len(start.seeds) :].sum()
-        )
+        return int(self._gains(start, end.seeds).sum())
+
+    def _gains(self, start: Standing, seeds: np.ndarray) -> np.ndarray:
+        return self._questions.commit(seeds, blocks_for(self.samples))[len(start.seeds) :]
 
     def _new_search(self, per_cost: bool) -> Search:
         return Search(self._questions, self._campaign, self._size, self._sketched, per_cost)
