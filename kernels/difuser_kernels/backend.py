@@ -42,8 +42,11 @@ class Backend(Protocol):
 
     name: str
 
-    def load_kernels(self, on_compile: Callable[[], None]) -> None:
-        """Get the kernels ready, and call `on_compile` first if that means a long wait."""
+    def load_kernels(self, on_compile: Callable[[], None], lean: bool = False) -> None:
+        """Get the kernels ready, and call `on_compile` first if that means a long wait.
+
+        If `lean`, compiled kernels that the default method seldom needs may wait until it does.
+        """
 
     def place(self, array: Array) -> Array:
         """Move an array to this device, unless it is there."""

@@ -50,7 +50,8 @@ def open_engine(
     progress.update("load")
     with _threads(settings.threads):
         graph, backend = _load(source, options, settings, progress, keeps_counts)
-    backend.load_kernels(lambda: progress.note(COMPILING))
+    lean = settings.method in ("auto", "reverse")
+    backend.load_kernels(lambda: progress.note(COMPILING), lean)
     del source  # An engine may long outlive its input.
     yield EmbeddedEngine(graph, settings.model, backend)
 

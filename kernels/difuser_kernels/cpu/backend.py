@@ -2,14 +2,13 @@
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from difuser_kernels import host
 from difuser_kernels.arrays import Array, to_host
 from difuser_kernels.backend import Footprint
-from difuser_kernels.cpu import abreast, grouping, simulation, timed
+from difuser_kernels.cpu import abreast, grouping, loading, simulation, timed
 from difuser_kernels.cpu.compiling import announcing
 from difuser_kernels.cpu.crew import Crew
 from difuser_kernels.cpu.frontier import Adjacency, frozen
@@ -18,15 +17,12 @@ from difuser_kernels.cpu.sampling import STAGE, Sampler, new_stage
 from difuser_kernels.cpu.sets import turning
 from difuser_kernels.cpu.sets.shard import CpuSetShard
 from difuser_kernels.cpu.shard import CpuShard
-from difuser_kernels.edges import CERTAIN, EdgeList, Edges
+from difuser_kernels.edges import EdgeList, Edges
 from difuser_kernels.hashing import splitmix
 from difuser_kernels.samples import Samples
-from difuser_kernels.sets.batch import Batch, Population
-from difuser_kernels.sets.covering import Goal
+from difuser_kernels.sets.batch import Population
 from difuser_kernels.sets.in_edges import InEdges
-from difuser_kernels.sets.shard import Step
 from difuser_kernels.sets.turning import TURNING_BYTES, in_edge_bytes
-from difuser_kernels.shard import RANKS
 from difuser_kernels.values import Values
 
 
@@ -34,39 +30,18 @@ class CpuBackend:
     """Kernels on `threads` threads, or on every core that the process may use."""
 
     name = "cpu"
-    _has_loaded = False
 
     def __init__(self, threads: int | None = None) -> None:
         self.threads = threads or host.cores()
         self._crew = Crew(self.threads)
 
-    def load_kernels(self, on_compile: Callable[[], None] = lambda: None) -> None:
-        """Get the kernels that most runs need ready, by running each on one edge."""
-        if CpuBackend._has_loaded:
-            return
-        pair, blocks = np.arange(2, dtype=np.int32), np.arange(1)
-        samples, weights = Samples("fasst", 1, 0), np.arange(RANKS)
-        with announcing(on_compile):
-            edge = EdgeList(pair[:1], pair[1:], np.array([CERTAIN], dtype=np.uint32))
-            edges = self.assemble([self.presample(edge, samples, blocks)], len(pair))
-            shard = self.shard(edges, samples, blocks, None)
-            shard.score(pair[:0], pair, 1)
-            shard.sketch(pair[:1], weights, 1)
-            for built in 1, 2:
-                shard.union_sums(pair[:built], built, weights)
-            self.simulate(edges, pair, range(1), 0, None, None)
-            self._load_set_kernels(self.turn(edges))
-        CpuBackend._has_loaded = True
-
-    def _load_set_kernels(self, graph: InEdges) -> None:
-        rows, listed = np.arange(2), np.arange(2, dtype=np.int32)
-        everyone = Population(None, None, listed >= 0, None)
-        batches = Batch(0, 0.0, 1.0), Batch(0, 1.0, 2.0, (0,), purges=True)
-        for held in replace(graph, outgoing=None), graph:  # as on a worker, and in one process
-            sets = self.set_shard(held, everyone, 0, 1)
-            sets.luck(batches, sets.leaders(batches, 0.0, False, np.inf))
-        sets.cover(batches, listed, Goal(rows[:0], np.ones(2), np.ones(2), 1.0))
-        sets.price(batches, listed, [Step(rows, rows, 1)])
+    def load_kernels(
+        self, on_compile: Callable[[], None] = lambda: None, lean: bool = False
+    ) -> None:
+        with announcing(on_compile) as listener:
+            loading.load_usual(self)
+            if listener.announced or not lean:  # One long wait is better than several.
+                loading.load_others(self)
 
     def place(self, array: Array) -> np.ndarray:
         return to_host(array)

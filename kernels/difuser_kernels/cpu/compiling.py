@@ -51,23 +51,24 @@ def inlined(function: Callable[..., Any]) -> Any:
     return numba.njit(**options)(function)
 
 
+class _Listener(event.Listener):
+    def __init__(self, announce: Callable[[], None]) -> None:
+        self._announce, self.announced = announce, False
+
+    def on_start(self, event: Any) -> None:
+        if not self.announced:
+            self.announced = True
+            self._announce()
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
 @contextmanager
-def announcing(announce: Callable[[], None]) -> Iterator[None]:
+def announcing(announce: Callable[[], None]) -> Iterator[_Listener]:
     """Call `announce` once if a kernel has to be compiled, before the wait."""
-
-    class Listener(event.Listener):
-        announced = False
-
-        def on_start(self, event: Any) -> None:
-            if not self.announced:
-                self.announced = True
-                announce()
-
-        def on_end(self, event: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Listener()):
-        yield
+    with event.install_listener("numba:compile", listener := _Listener(announce)):
+        yield listener
 
 
 @cache

@@ -30,7 +30,9 @@ class CudaBackend:
     def __init__(self, tuning: Tuning | None = None) -> None:
         self._device = Device(cupy.cuda.runtime.getDevice(), tuning or Tuning())
 
-    def load_kernels(self, on_compile: Callable[[], None] = lambda: None) -> None:
+    def load_kernels(
+        self, on_compile: Callable[[], None] = lambda: None, lean: bool = False
+    ) -> None:
         """NVRTC takes a few seconds once, which is not worth announcing. CuPy keeps the result."""
         with self._device.selected():
             module().compile()

@@ -1,5 +1,6 @@
 """What the command does to its own process: prompt Ctrl-C, safe output, quick imports."""
 
+import atexit
 import gc
 import io
 import os
@@ -23,6 +24,7 @@ _ours = threading.Event()
 def take_over_process() -> None:
     """Make the changes that would be rude in a process that belongs to someone else."""
     _ours.set()
+    atexit.register(gc.freeze)  # Collecting Numba's objects would only delay the exit.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Labels may not fit its encoding.
     # A shell starts background jobs with Ctrl-C ignored, and they should stay so.
