@@ -72,10 +72,7 @@ def test_options_match_exhaustive_greedy(model, chosen):
     else:
         assert len(result.seeds) == 3
         greedy = exact.greedy(3, allowed, existing)
-    first = result.seeds[0]
-    # Under a budget the best single vertex may lead, whatever it costs.
-    most = max(exact.gain(existing, v) for v in allowed)
-    if "costs" not in campaign or exact.gain(existing, first) < most - 2 * slack:
+    if len(result.seeds) > 1:
         assert_each_pick_is_best(exact, result.seeds, allowed, campaign, slack)
     truth = exact.spread(existing + result.seeds)
     assert truth >= exact.spread(existing + greedy) - 2 * slack
