@@ -27,24 +27,28 @@ class _Hope(NamedTuple):
     keeps: np.ndarray  # a mask of the picks
 
 
-def with_best_lead(
-    sets: Sets, standing: Standing, greedy: Choice, margin: float, choose: Callable[[int], Choice]
-) -> Choice:
-    """The best of greedy's choice and of those from leads that may add `margin` sets to it."""
-    best = greedy
-    for hope in sorted(_hopes(sets, standing, greedy, margin), key=lambda hope: -hope.covered):
-        if hope.covered > best.covered + margin:
-            best = max(best, choose(hope.lead), key=lambda choice: choice.covered)
-    return best
+class Leads:
+    """The leads that may add `margin` sets to a choice. Without a budget there are none."""
 
+    def __init__(self, sets: Sets, standing: Standing, choice: Choice, margin: float) -> None:
+        self._choice, self._margin = choice, margin
+        self._hopes = _hopes(sets, standing, choice, margin)
 
-def undisputed(sets: Sets, standing: Standing, choice: Choice, margin: float) -> int:
-    """How many of the first picks would stay, whichever lead more sets may favour."""
-    stays = np.ones(len(choice.picks), dtype=bool)
-    for hope in _hopes(sets, standing, choice, margin):
-        if hope.covered + CLEAR_LEAD * hope.error > choice.covered + margin:
-            stays &= hope.keeps
-    return int(np.logical_and.accumulate(stays).sum())
+    def best(self, choose: Callable[[int], Choice]) -> Choice:
+        """The best of the choice and of those that start from a lead."""
+        best = self._choice
+        for hope in sorted(self._hopes, key=lambda hope: -hope.covered):
+            if hope.covered > best.covered + self._margin:
+                best = max(best, choose(hope.lead), key=lambda choice: choice.covered)
+        return best
+
+    def undisputed(self) -> int:
+        """How many of the choice's first picks would stay, whichever lead more sets may favour."""
+        stays = np.ones(len(self._choice.picks), dtype=bool)
+        for hope in self._hopes:
+            if hope.covered + CLEAR_LEAD * hope.error > self._choice.covered + self._margin:
+                stays &= hope.keeps
+        return int(np.logical_and.accumulate(stays).sum())
 
 
 def _hopes(sets: Sets, standing: Standing, choice: Choice, margin: float) -> list[_Hope]:

@@ -9,7 +9,7 @@ from difuser._engine.protocol import SetShards
 from difuser._select.greedy import Standing
 from difuser._select.reverse.choice import Choice, choose, likely_cut
 from difuser._select.reverse.giant import find_giant, limit_after_settling
-from difuser._select.reverse.leads import undisputed, with_best_lead
+from difuser._select.reverse.leads import Leads
 from difuser._select.reverse.luck import pays
 from difuser._select.reverse.rule import SETTLING_SHARE, Verdict
 from difuser._select.reverse.sets import Sets
@@ -71,7 +71,8 @@ class Reverse:
             pick = partial(choose, sets, standing, least, earlier, weighs)
             greedy = pick()
             margin = self._tolerance * (settled * sets.rate + greedy.covered) / SETTLING_SHARE
-            choice = with_best_lead(sets, standing, greedy, margin, pick)
+            leads = Leads(sets, standing, greedy, margin)
+            choice = leads.best(pick)
             allowed = self._tolerance * (settled * sets.rate + choice.covered)
             verdict = Verdict.of(choice, sets.tally, allowed, growth, verdict)
             self.sets, self.rounds, self.cap = sets.tally.sets, len(sets.batches), None
@@ -87,8 +88,9 @@ class Reverse:
                 return standing.after(choice.picks, self._campaign)
 
             is_urgent = sets.are_heavy(choice.gains)
-            count = verdict.settling(choice, is_urgent, is_first=not settled)
-            count = count and min(count, undisputed(sets, standing, choice, margin))
+            if count := verdict.settling(choice, is_urgent, is_first=not settled):
+                leads = leads if choice is greedy else Leads(sets, standing, choice, margin)
+                count = min(count, leads.undisputed())
             standing = standing.after(choice.picks[:count], self._campaign)
             settled += choice.gains[:count].sum() / sets.rate
             earlier, growth = choice.picks[count:], round(rate / sets.rate)
