@@ -7,7 +7,7 @@ from typing import Any
 import pyarrow as pa
 
 from difuser._clean.graph import Graph
-from difuser._engine.backends import choose_backend
+from difuser._engine.backends import choose_backend, cpu_backend
 from difuser._engine.embedded import EmbeddedEngine
 from difuser._engine.protocol import Engine
 from difuser._progress import Progress
@@ -50,10 +50,8 @@ def open_engine(
     progress.update("load")
     with _threads(settings.threads):
         graph, backend = _load(source, options, settings, progress, keeps_counts)
-    lean = settings.method in ("auto", "reverse")
-    backend.load_kernels(lambda: progress.note(COMPILING), lean)
     del source  # An engine may long outlive its input.
-    yield EmbeddedEngine(graph, settings.model, backend)
+    yield _embedded(graph, backend, settings, progress)
 
 
 def load_on_host(source: Any, options: GraphOptions, settings: Settings) -> Graph:
@@ -68,9 +66,13 @@ def load_on_host(source: Any, options: GraphOptions, settings: Settings) -> Grap
 @contextmanager
 def open_on_cpu(graph: Graph, settings: Settings, progress: Progress) -> Iterator[Engine]:
     """Yield a graph that is clean already, with its kernels ready."""
-    backend = choose_backend("cpu", settings.threads, progress.note)
-    backend.load_kernels(lambda: progress.note(COMPILING))
-    yield EmbeddedEngine(graph, settings.model, backend)
+    yield _embedded(graph, cpu_backend(settings.threads), settings, progress)
+
+
+def _embedded(graph: Graph, backend: Backend, settings: Settings, progress: Progress) -> Engine:
+    lean = settings.method in ("auto", "reverse")
+    backend.load_kernels(lambda: progress.note(COMPILING), lean)
+    return EmbeddedEngine(graph, settings.model, backend)
 
 
 def _without_cugraph(source: Any) -> Any:
