@@ -65,7 +65,8 @@ class Prover:
     def certify(self, picks: np.ndarray, watch: Callable[[float], None]) -> Certificate:
         """`watch` hears how far the ratio has come towards the aim."""
         campaign, gap = self._campaign, 1 - self._aim
-        best = Certificate(picks, campaign.value_of(self._seeds(picks)), campaign.total_value)
+        own_value = campaign.value_of(campaign.after_existing(picks))
+        best = Certificate(picks, own_value, campaign.total_value)
         # Each of the two confidence terms is about √(2 a / count).
         rate = self._survey(picks, 8 * exponent(1) / (_FOR_CONFIDENCE * self._first_gap) ** 2)
         look, cap = 0, None
@@ -169,8 +170,5 @@ class Prover:
 
     def _stopping_at(self, picks: np.ndarray, key: int) -> Sets:
         sets = self._blank.like(key=key, kept=False)
-        sets.stop_at(self._seeds(picks))
+        sets.stop_at(self._campaign.after_existing(picks))
         return sets
-
-    def _seeds(self, picks: np.ndarray) -> np.ndarray:
-        return np.concatenate([self._start.seeds, picks])
