@@ -7,6 +7,7 @@ from pathlib import Path
 import numba
 
 from difuser_kernels.cpu import CpuBackend, compiling, loading
+from tests.graphs import ROOT
 
 
 def test_each_release_of_numba_has_a_folder_of_its_own(tmp_path, monkeypatch):
@@ -26,8 +27,7 @@ with difuser.load("data/sample.csv") as graph:
     for method in "auto", "refined":
         print(len(difuser.maximize(graph, 3, method=method).seeds), len(converge.signatures))
 """
-    root = Path(__file__).parents[2]
-    output = subprocess.check_output([sys.executable, "-c", script], cwd=root, text=True)
+    output = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True)
     assert output.split() == ["3", "0", "3", "1"]
 
 
