@@ -29,7 +29,7 @@ from difuser_kernels.backend import Backend, Footprint
 from difuser_kernels.cpu import CpuBackend
 from difuser_kernels.edges import to_thresholds
 from difuser_kernels.samples import Samples
-from difuser_kernels.sets.turning import in_edge_bytes
+from difuser_kernels.sets.transposing import in_edge_bytes
 
 _HOST_BYTES = 400 << 30  # The paper's nodes have 1 TB, and use two GPUs each.
 _IDLE_SET_BYTES = 9  # for each vertex, in a shard that has dropped its sets: counts and eligibility
@@ -66,8 +66,8 @@ def _in_process(backend: Backend, size: Size, samples: Samples, is_paper: bool) 
     vertices, edges, held = size.vertices, size.edges, copy_bytes(size)
     steps = [held + backend.simulation_bytes(vertices)]
     if not is_paper:
-        steps.append(held + backend.turning_bytes(vertices, edges, size.is_even, False))
-        held += in_edge_bytes(vertices, edges, size.is_even, False)
+        steps.append(held + backend.transposing_bytes(vertices, edges, size.is_uniform, False))
+        held += in_edge_bytes(vertices, edges, size.is_uniform, False)
         steps.append(held + backend.set_bytes(vertices, LEAST_MEMBERS))
         held += _IDLE_SET_BYTES * vertices
     footprint = Footprint(

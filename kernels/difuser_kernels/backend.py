@@ -73,19 +73,32 @@ class Backend(Protocol):
     ) -> Shard:
         """Make the shard that owns these blocks. `edges` holds at least those live in them."""
 
-    def turn(self, edges: Edges) -> InEdges:
+    def transpose(self, edges: Edges) -> InEdges:
         """Group a whole graph's edges by target."""
 
-    def turning_bytes(self, vertices: int, edges: int, is_even: bool, has_floors: bool) -> int:
-        """The most that `turn` allocates. In an even graph, all edges into a vertex are alike."""
+    def transposing_bytes(
+        self, vertices: int, edges: int, is_uniform: bool, has_floors: bool
+    ) -> int:
+        """The most that `transpose` allocates. It is less if all edges into a vertex are alike."""
 
     def set_bytes(self, vertices: int, members: int) -> int:
-        """The most that a shard of sets with so many members allocates, besides the in-edges."""
+        """The most that a shard of sets with so many members needs, besides the in-edges.
+
+        It does not depend on the threads, so that they cannot change what a run decides.
+        """
 
     def set_shard(
-        self, graph: InEdges, population: Population, share: int, shares: int
+        self,
+        graph: InEdges,
+        population: Population,
+        share: int,
+        shares: int,
+        spare_bytes: int = 1 << 62,
     ) -> SetShard:
-        """Make one of several shards that own all the reverse sets between them."""
+        """Make one of several shards that own all the RR sets between them.
+
+        It may take `spare_bytes` beyond `set_bytes` to work faster.
+        """
 
     def simulate(
         self,

@@ -58,18 +58,19 @@ class SplitSets(list):
     def each(self, ask):
         return [ask(part.shard) for part in self]
 
-    def has_room(self, members):
-        return all(part.has_room(members) for part in self)
+    @property
+    def most_members(self):
+        return min(part.most_members for part in self)
 
 
-def choose(graph, campaign=None, shards=1, model="ic", **settings):
+def choose(graph, campaign=None, shards=1, model="ic", accelerators=None, **settings):
     engine = (
         EmbeddedEngine(graph, model, CpuBackend())
         if shards == 1
         else SplitEngine(graph, model, shards)
     )
     campaign = campaign or Campaign(graph.summary.vertices)
-    return select(engine, Settings(model=model, **settings), campaign, Progress())
+    return select(engine, Settings(model=model, **settings), campaign, Progress(), accelerators)
 
 
 def whole_shard(graph, count, campaign=None, random_seed=0):

@@ -10,7 +10,7 @@ from difuser._evaluate.measuring import measure
 from difuser._progress import Progress
 from difuser._request.settings import Settings
 from difuser_kernels.cpu import CpuBackend
-from tests.engine.engines import choose, random_graph
+from tests.engine.engines import choose, graph_of, random_graph
 from tests.exact import Exact
 
 
@@ -42,10 +42,52 @@ def test_the_standard_error_is_the_scatter_between_runs():
 
 
 def test_it_stops_at_half_a_percent_on_any_threads():
-    graph = random_graph(0, 300, 1200, 0.2)
+    graph = random_graph(0, 3000, 12_000, 0.3)
     one, two = (measured(graph, [0, 1], threads=threads) for threads in (1, 2))
     assert 0.004 < one.stderr / one.spread <= 0.005
     assert (one.spread, one.simulations) == (two.spread, two.simulations)
+
+
+def covered(graph, seeds, truth, runs, **settings):
+    """The share of runs whose 95% interval holds the truth."""
+    results = (measured(graph, seeds, random_seed=n, **settings) for n in range(runs))
+    return np.mean([abs(each.spread - truth) <= 1.96 * each.stderr for each in results])
+
+
+def door_to_a_star(chance, leaves):
+    """Vertex 0 may start a star, and has one more edge, which is live half of the time."""
+    sources, targets = np.append([0, 0], np.full(leaves, 1)), np.arange(1, leaves + 3)
+    graph = graph_of(sources, targets, np.append([chance, 0.5], np.ones(leaves)))
+    return graph, [0], 1.5 + chance * (leaves + 1)
+
+
+@pytest.mark.parametrize("runs", [30, pytest.param(200, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(("chance", "leaves"), [(1e-3, 999), (2e-5, 30_000), (1e-6, 100_000)])
+def test_the_interval_holds_a_rare_cascade(chance, leaves, runs):
+    assert covered(*door_to_a_star(chance, leaves), runs) >= (0.9 if runs == 200 else 0.8)
+
+
+@pytest.mark.parametrize("chance", [0.003, 0.03, 0.97, 0.997])
+def test_few_simulations_allow_for_an_outbreak_or_a_failure_that_they_missed(chance):
+    assert covered(*door_to_a_star(chance, 999), 200, simulations=64) >= 0.9
+
+
+def test_a_cascade_that_two_seeds_start_is_not_expected_to_fail():
+    sources, targets = np.append([0, 1], np.full(999, 2)), np.append(2, np.arange(2, 1002))
+    graph = graph_of(sources, targets, np.append([0.9999, 0.9999], np.ones(999)))
+    assert measured(graph, [0], simulations=64).stderr > 10
+    assert measured(graph, [0, 1], simulations=64).stderr == 0
+
+
+def test_quiet_cascades_get_many_simulations_on_a_large_graph():
+    graph = random_graph(0, 100_000, 1_000_000, 1e-4)
+    assert measured(graph, [99_000]).simulations == 1 << 17
+
+
+@pytest.mark.parametrize("probability", [0, 1])
+def test_certain_edges_need_one_batch_and_leave_no_error(probability):
+    result = measured(random_graph(0, 300, 400, probability), [299])
+    assert (result.simulations, result.stderr) == (64, 0)
 
 
 def test_a_run_that_cannot_fit_is_refused(monkeypatch):

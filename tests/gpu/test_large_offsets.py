@@ -73,11 +73,11 @@ def test_cascades_simulations_and_sketches(emulator, far, linear, monkeypatch):
 @pytest.mark.parametrize("linear", [False, True], ids=["ic", "lt"])
 def test_reverse_sets(emulator, far, linear):
     edges, cpu = random_edges(np.random.default_rng(2), 40, 300, linear), CpuBackend(1)
-    near, batches, everyone = cpu.turn(edges), (Batch(7, 0, 2),), np.arange(40, dtype=np.int32)
+    near, batches, everyone = cpu.transpose(edges), (Batch(7, 0, 2),), np.arange(40, dtype=np.int32)
 
     def counts(backend, graph):
         population = Population(None, None, backend.place(np.ones(40, dtype=bool)), None)
-        return backend.set_shard(graph, population, 0, 1).counts(batches, everyone)
+        return backend.set_shard(graph, population, 0, 1).gather(batches, everyone).counts
 
     for backend in cpu, backend_of(emulator):
         moved = {

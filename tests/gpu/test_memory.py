@@ -21,7 +21,7 @@ from difuser._read.load import load_plan
 from difuser._read.sources import open_source
 from difuser._request.reading import GraphOptions
 from difuser._request.settings import Settings
-from difuser._select.greedy import Standing
+from difuser._select.greedy import SelectionState
 from difuser._select.paper import Paper
 from difuser._select.questions import Questions
 from difuser_kernels.backend import Footprint
@@ -115,16 +115,14 @@ def test_linear_threshold():
 @alone
 def test_reverse_sets(emulator, probability):
     backend, edges = backend_of(emulator, **SMALL), edges_on_device(12_000, 30_000, probability)
-    is_even = probability != "uniform:0,0.1"
-    with within(backend.turning_bytes(edges.vertices, len(edges), is_even, False)):
-        graph = backend.turn(edges)
+    is_uniform = probability != "uniform:0,0.1"
+    with within(backend.transposing_bytes(edges.vertices, len(edges), is_uniform, False)):
+        graph = backend.transpose(edges)
     population = Population(None, None, cupy.ones(edges.vertices, dtype=bool), None)
     batches, listed = (Batch(1, 0, 1 / 32),), np.arange(500, dtype=np.int32)
-    members = int(backend.set_shard(graph, population, 0, 1).draw(batches)[MEMBERS])
+    members = int(backend.set_shard(graph, population, 0, 1).draw(batches).counters[MEMBERS])
     with within(backend.set_bytes(edges.vertices, members)):
-        backend.set_shard(graph, population, 0, 1).probe(
-            batches, listed, listed[:0], listed[:9], True
-        )
+        backend.set_shard(graph, population, 0, 1).gather(batches, listed, with_hits=True)
 
 
 @pytest.mark.parametrize("probability", [0.02, "uniform:0,0.04"])
@@ -136,10 +134,10 @@ def test_the_papers_method_and_the_evaluator(emulator, monkeypatch, probability)
     monkeypatch.setattr("difuser_kernels.host.free_bytes", lambda: 0)  # All stays on the device.
     # The other estimator has a table, which is larger than this graph.
     settings = Settings(rebuild_threshold=2.0, estimator="harmonic")
-    standing = Standing.at_start(campaign, 2).after([1], campaign)
+    state = SelectionState.at_start(campaign, 2).after([1], campaign)
     with within(backend.shard_bytes(footprint)):
         shards = LocalShards([backend.shard(edges, samples, np.arange(2), None)], campaign)
-        Paper(Questions(shards), samples, settings).best(standing)
+        Paper(Questions(shards), samples, settings).best(state)
     everyone = np.arange(edges.vertices, dtype=np.int32)
     certain = replace(edges, thresholds=cupy.full(len(edges), 1 << 31, dtype=np.uint32))
     with within(backend.simulation_bytes(edges.vertices) + LAUNCH_GARBAGE):

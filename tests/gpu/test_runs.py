@@ -36,7 +36,7 @@ RUNS = {
 @pytest.fixture(autouse=True)
 def small_first_batches(monkeypatch):
     """The sets that cost a device no more than a round take the emulator seconds."""
-    monkeypatch.setattr("difuser._select.reverse.sets._ROUND_WORK", 1 << 10)
+    monkeypatch.setattr("difuser._select.reverse.tuning.ROUND_WORK", 1 << 10)
 
 
 def outcome(result):

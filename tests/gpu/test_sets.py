@@ -17,7 +17,10 @@ def test_operations_match_the_cpu(cuda, random_seed):
     edges, population, batches = random_problem(np.random.default_rng(random_seed))
     # With little scratch memory, slices of groups overflow, and so does a single group.
     cpu, gpu = CpuBackend(1), backend_of(cuda, scratch_bytes=[1, 40_000, 1 << 20][random_seed % 3])
-    expected, graph = replace(cpu.turn(edges), outgoing=None), gpu.turn(placed(gpu, edges))
+    expected, graph = (
+        replace(cpu.transpose(edges), outgoing=None),
+        gpu.transpose(placed(gpu, edges)),
+    )
     for ours, theirs in zip(vars(graph).values(), astuple(expected), strict=True):
         assert_equal(ours if ours is None else to_host(ours), theirs)
     shares = 1 + random_seed % 2

@@ -1,14 +1,14 @@
 """Random problems for reverse sets, and every answer that shards give about one."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
+from difuser_kernels.cpu.covering import merge
 from difuser_kernels.edges import MAX_VERTICES
-from difuser_kernels.sets.batch import Batch, Population
-from difuser_kernels.sets.covering import Goal, cover
-from difuser_kernels.sets.shard import WHOLE, Step
+from difuser_kernels.sets.batch import MAX_WIDTH, Batch, Population
+from difuser_kernels.sets.reference import sets_of
+from difuser_kernels.sets.shard import Cutoff
 from tests.kernels.graphs import edges_of, random_edges
 
 
@@ -29,34 +29,39 @@ def random_problem(rng):
         worths = rng.choice([0.5, 3.0, 30.0], len(roots))
         costs = rng.choice([1.0, 2.5], vertices)
         population = Population(roots, worths, rng.random(vertices) < 0.8, costs)
-    key, dealt = int(rng.integers(2**64, dtype=np.uint64)), bool(rng.random() < 0.6)
-    stops = tuple(rng.integers(vertices, size=rng.integers(3)).tolist())
-    limit = int(rng.choice([1, 4, MAX_VERTICES]))
-    first = Batch(key, float(rates[0]), float(rates[1]), dealt=dealt)
-    kept, purges = (rng.random(2) < 0.7).tolist()
-    second = Batch(key, first.high, float(rates[2]), stops, limit, dealt, kept, purges)
+    key, stratified = int(rng.integers(2**64, dtype=np.uint64)), bool(rng.random() < 0.6)
+    sentinels = tuple(rng.integers(vertices, size=rng.integers(3)).tolist())
+    limit, kept = int(rng.choice([1, 4, 9, MAX_WIDTH])), bool(rng.random() < 0.7)
+    first = Batch(key, float(rates[0]), float(rates[1]), stratified=stratified)
+    second = Batch(key, first.high, float(rates[2]), sentinels, limit, stratified, kept)
     steps = int(rng.choice([0, 1, 2, 3, *[MAX_VERTICES] * 6]))
     return edges, population, (replace(first, steps=steps), replace(second, steps=steps))
 
 
-def answers(shards, batches):
-    def total(operation, *arguments, batches=batches):
-        return sum(getattr(shard, operation)(batches, *arguments) for shard in shards)
+def members_of(coverage):
+    """The rows in each set, in an order that does not depend on how the sets are numbered."""
+    members = {}
+    for row, sets in enumerate(sets_of(coverage)):
+        for number in sets:
+            members.setdefault(number, []).append(row)
+    return sorted(members.values())
 
+
+def answers(shards, batches):
     vertices, rng = shards[0].graph.vertices, np.random.default_rng(0)
+    everyone = np.arange(vertices, dtype=np.int32)
     listed = np.union1d(np.flatnonzero(rng.random(vertices) < 0.7), [0]).astype(np.int32)
-    rows = rng.permutation(len(listed))
-    steps = [
-        Step(rows[at:][:4], rng.integers(WHOLE, size=len(rows[at:][:4])), 9000) for at in (0, 2, 1)
-    ]
-    goal = Goal(rows[:1], *rng.choice([1.0, 1.0, 2.5], (2, len(listed))), 9.0)
-    found = [total("draw", batches=batches[:1]), total("draw")]
-    found += [counts := total("counts", np.arange(vertices)), total("luck", listed)]
-    found += [total("probe", listed, rows[:seeds], rows[seeds:], True) for seeds in (1, 3, 0)]
-    found += [total("price", listed, steps[:count]) for count in (1, 3, 0)]
-    found += [cover(partial(total, "probe", listed), goal), shards[0].hub(listed[:1], 2.0)]
-    if len(shards) == 1:
-        np.testing.assert_equal(shards[0].cover(batches, listed, goal), found[-2])
-    named = np.concatenate([shard.leaders(batches, 4.0, False, np.inf) for shard in shards])
-    assert np.isin(np.flatnonzero(counts > 4), named).all()
+    found = [sum(shard.draw(some).counters for shard in shards) for some in (batches[:1], batches)]
+    batches = tuple(batch for batch in batches if batch.kept)
+    counts = sum(shard.gather(batches, everyone).counts for shard in shards)
+    coverage = merge([shard.gather(batches, listed, with_hits=True) for shard in shards])
+    work = sum(shard.work_at(batches, everyone) for shard in shards)
+    found += [counts, members_of(coverage), coverage.hits, work]
+    found += [shards[0].hub(listed[:1], 2.0), shards[0].climb(listed[:3], listed[3:4])]
+
+    leaders = np.concatenate([shard.draw(batches, Cutoff(4.0)).leaders for shard in shards])
+    busiest = np.concatenate([shard.busiest(batches, 3.0) for shard in shards])
+    for named, passes in (leaders, counts > 4), (busiest, work > 3):
+        assert np.isin(np.flatnonzero(passes), named).all()
+        assert len(shards) > 1 or passes[named].all()
     return found

@@ -10,11 +10,11 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from difuser_kernels.cpu import CpuBackend, grouping
-from difuser_kernels.cpu.crew import Crew
 from difuser_kernels.cpu.frontier import Adjacency, Scratch, frozen
 from difuser_kernels.cpu.reaches import Reaches
 from difuser_kernels.cpu.sampling import Sampler
 from difuser_kernels.cpu.sketch import converge
+from difuser_kernels.cpu.threads import ThreadPool
 from difuser_kernels.edges import Edges
 from difuser_kernels.samples import LANES, Samples
 from tests.kernels.graphs import edges_of, random_edges
@@ -23,7 +23,7 @@ from tests.kernels.graphs import edges_of, random_edges
 def test_a_long_path_converges_without_a_sweep_per_vertex():
     vertices = 100_000
     path = np.random.default_rng(0).permutation(vertices)
-    incoming = grouping.reverse(edges_of(vertices, path[:-1], path[1:], 1.0), Crew(1))
+    incoming = grouping.reverse(edges_of(vertices, path[:-1], path[1:], 1.0), ThreadPool(1))
     registers = np.empty((vertices, LANES), dtype=np.uint8)
     pulls = converge(
         Adjacency.of(incoming),
@@ -75,7 +75,7 @@ def test_an_interrupted_operation_leaves_the_shard_usable(monkeypatch):
     edges = random_edges(np.random.default_rng(5), 50, 200)
     shard = CpuBackend().shard(edges, Samples("independent", 64, 4), np.arange(1), None)
     seeds = np.arange(5, dtype=np.int32)
-    expected, run = shard.commit(seeds, 1), Crew.run
+    expected, run = shard.commit(seeds, 1), ThreadPool.run
     shard.commit(seeds[:2], 1)
 
     def interrupted(*arguments):
@@ -83,7 +83,7 @@ def test_an_interrupted_operation_leaves_the_shard_usable(monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(Crew, "run", interrupted)
+        patch.setattr(ThreadPool, "run", interrupted)
         with pytest.raises(KeyboardInterrupt):
             shard.commit(seeds, 1)
     assert_array_equal(shard.commit(seeds, 1), expected)

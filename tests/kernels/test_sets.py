@@ -10,11 +10,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_equal
 
 from difuser_kernels.cpu import CpuBackend
+from difuser_kernels.cpu.covering import gains_in_turn
 from difuser_kernels.cpu.sets.drawing import draw_sets
-from difuser_kernels.cpu.sets.roots import SEATS
+from difuser_kernels.cpu.sets.roots import SLOTS
 from difuser_kernels.edges import CERTAIN
 from difuser_kernels.sets import reference
-from difuser_kernels.sets.batch import Batch, Population, Tally
+from difuser_kernels.sets.batch import Batch, Population, Totals
 from difuser_kernels.sets.in_edges import gap
 from tests.exact import Exact
 from tests.kernels.graphs import edges_of, random_edges, random_pairs
@@ -23,12 +24,16 @@ from tests.kernels.sets import answers, everyone, random_problem
 quick = settings(max_examples=60, derandomize=True, deadline=None, database=None)
 
 
+def alone_and_in_turn(coverage):
+    return np.array([coverage.counts, gains_in_turn(coverage, np.arange(len(coverage.counts)))])
+
+
 @quick
 @given(st.integers(0, 2**32), st.integers(1, 3), st.integers(1, 3))
 def test_operations_match_the_reference(random_seed, threads, shares):
     edges, population, batches = random_problem(np.random.default_rng(random_seed))
     backend, plain = CpuBackend(threads), reference.in_edges(edges)
-    graph = backend.turn(edges)
+    graph = backend.transpose(edges)
     assert_equal(astuple(by_target := replace(graph, outgoing=None)), astuple(plain))
     graph = graph if random_seed % 2 else by_target
     fast = [backend.set_shard(graph, population, share, shares) for share in range(shares)]
@@ -40,17 +45,17 @@ def test_large_sets_and_full_logs_give_the_same_on_any_threads(monkeypatch):
     rng = np.random.default_rng(1)
     edges = edges_of(3000, *random_pairs(rng, 3000, 300_000, skew=3), 0.02)
     plain = astuple(reference.in_edges(edges))
-    batches = Batch(5, 0, 0.125), Batch(5, 0.125, 0.5, stops=(7,), most_members=900)
+    batches = Batch(5, 0, 0.125), Batch(5, 0.125, 0.5, sentinels=(7,), width_limit=2700)
 
     def on(threads):
         backend = CpuBackend(threads)
-        graph = backend.turn(edges)
+        graph = backend.transpose(edges)
         assert_equal(astuple(replace(graph, outgoing=None)), plain)
         graph = graph if threads == 1 else replace(graph, outgoing=None)
         return answers([backend.set_shard(graph, everyone(3000), 0, 1)], batches)
 
     expected = on(1)
-    assert Tally.of(expected[0]).members > 100_000
+    assert Totals.of(expected[0]).members > 100_000
     monkeypatch.setattr("difuser_kernels.cpu.sets.shard._FIRST_ENTRIES", 1)
     assert_equal(on(3), expected)
 
@@ -64,31 +69,33 @@ def test_waves_that_outgrow_their_buffers_count_each_hit_once():
     targets = np.concatenate([pairs + np.arange(pairs), inner[1], np.full(star, hub)])
     roots = np.concatenate([pairs + np.arange(pairs), members[:2], [hub]]).astype(np.int32)
     population = replace(everyone(hub + 1 + star), roots=roots, worths=np.ones(len(roots)))
-    graph = backend.turn(edges_of(hub + 1 + star, sources, targets, 1.0))
+    graph = backend.transpose(edges_of(hub + 1 + star, sources, targets, 1.0))
     shard, batches = backend.set_shard(graph, population, 0, 1), (Batch(1, 0, 1), Batch(1, 1, 3))
     shard.draw(batches[:1])
-    shard._drawers[0].wave.table.state[0] = (1 << 30) - SEATS  # The stamps are about to run out.
+    shard._states[0].wave.table.state[0] = (1 << 30) - SLOTS  # The stamps are about to run out.
     listed = np.array([0, pairs, members[0], members[-1], hub, hub + star], dtype=np.int32)
-    counts, hits, chances = shard.luck(batches, listed)
-    assert counts.tolist() == [3, 3, 6, 6, 3, 3]
+    coverage = shard.gather(batches, listed, with_hits=True)
+    hits, chances = coverage.hits
+    assert coverage.counts.tolist() == [3, 3, 6, 6, 3, 3]
     assert hits.tolist() == [3, 3, 6 * (clique - 1) + 3, 6 * (clique - 1), 3, 3]
     assert_equal(chances, CERTAIN * (hits - 3 * np.isin(listed, roots)))
 
 
 @pytest.mark.parametrize("model", ["ic", "lt"])
-@pytest.mark.parametrize("limits", [{}, {"stops": (0,), "most_members": 4}, {"steps": 2}])
+@pytest.mark.parametrize("limits", [{}, {"sentinels": (0,), "width_limit": 6}, {"steps": 2}])
 def test_hits_are_as_many_as_their_chances_however_sets_stop(model, limits):
     edges, backend = random_edges(np.random.default_rng(4), 30, 150, model == "lt"), CpuBackend(1)
-    shard, rate = backend.set_shard(backend.turn(edges), everyone(30), 0, 1), 20_000
-    _, hits, chances = shard.luck((Batch(2, 0, rate, **limits),), np.arange(30, dtype=np.int32))
+    shard, rate = backend.set_shard(backend.transpose(edges), everyone(30), 0, 1), 20_000
+    batches, listed = (Batch(2, 0, rate, **limits),), np.arange(30, dtype=np.int32)
+    hits, chances = shard.gather(batches, listed, with_hits=True).hits
     assert chances.sum() / CERTAIN > 10 * rate
     assert (np.abs(hits - rate - chances / CERTAIN) <= 4 * np.sqrt(chances / CERTAIN)).all()
 
 
-@pytest.mark.parametrize("dealt", [True, False])
+@pytest.mark.parametrize("stratified", [True, False])
 @pytest.mark.parametrize("model", ["ic", "lt"])
 @pytest.mark.parametrize("random_seed", range(6))
-def test_counts_agree_with_enumeration(random_seed, model, dealt):
+def test_counts_agree_with_enumeration(random_seed, model, stratified):
     rng = np.random.default_rng(random_seed)
     edges = random_edges(rng, 6, 14, linear=model == "lt")
     rows, worths = edges.as_list(), rng.choice([0.3, 1.0, 2.5], 6)
@@ -98,24 +105,28 @@ def test_counts_agree_with_enumeration(random_seed, model, dealt):
     exact = Exact([*listed, *((v, v + 6, 0.0) for v in range(6))], model, dict(enumerate(worths)))
     vertices, backend, rate = np.arange(6, dtype=np.int32), CpuBackend(1), 100_003.0
     population = Population(vertices, worths, np.ones(6, dtype=bool), None)
-    shard = backend.set_shard(backend.turn(edges), population, 0, 1)
-    batches = tuple(Batch(random_seed, *span, dealt=dealt) for span in [(0, 41), (41, rate)])
-    alone, in_turn = shard.probe(batches, vertices, np.arange(0), np.arange(6), True) / rate
+    shard = backend.set_shard(backend.transpose(edges), population, 0, 1)
+    batches = tuple(
+        Batch(random_seed, *span, stratified=stratified) for span in [(0, 41), (41, rate)]
+    )
+    alone, in_turn = alone_and_in_turn(shard.gather(batches, vertices)) / rate
     error = 4 * (worths.sum() / 4 / rate) ** 0.5
     assert_allclose(alone, [exact.spread([v]) for v in range(6)], atol=error)
     assert_allclose(in_turn, [exact.gain(range(v), v) for v in range(6)], atol=error)
 
 
-@pytest.mark.parametrize("dealt", [True, False])
+@pytest.mark.parametrize("stratified", [True, False])
 @pytest.mark.parametrize("rate", [0.4, 3.0, 37.0])
-def test_few_sets_of_each_root_are_unbiased(rate, dealt):
+def test_few_sets_of_each_root_are_unbiased(rate, stratified):
     """Two hubs point to each of many roots, so rounding errors would add up."""
     roots, backend = 40_000, CpuBackend(1)
     sources, targets = np.repeat([0, 1], roots), np.tile(np.arange(2, roots + 2), 2)
-    graph = backend.turn(edges_of(roots + 2, sources, targets, np.repeat([0.07, 0.6], roots)))
+    graph = backend.transpose(edges_of(roots + 2, sources, targets, np.repeat([0.07, 0.6], roots)))
     shard = backend.set_shard(graph, everyone(roots + 2), 0, 1)
-    given = (Batch(3, 0, rate, dealt=dealt),), np.arange(2, dtype=np.int32), np.arange(0)
-    shares = shard.probe(*given, np.arange(2), True) / (rate * roots)
+    coverage = shard.gather(
+        (Batch(3, 0, rate, stratified=stratified),), np.arange(2, dtype=np.int32)
+    )
+    shares = alone_and_in_turn(coverage) / (rate * roots)
     assert_allclose(shares, [[0.07, 0.6], [0.07, 0.6 * 0.93]], atol=2 / (rate * roots) ** 0.5)
 
 
@@ -124,8 +135,8 @@ def test_skipping_keeps_each_edge_to_its_probability():
     chances, backend = np.linspace(0.001, 0.03, 100), CpuBackend(1)
     edges = edges_of(102, np.arange(101), [100] * 100 + [101], np.append(chances, 1))
     population = Population(np.array([101], np.int32), np.ones(1), np.ones(102, dtype=bool), None)
-    shard = backend.set_shard(backend.turn(edges), population, 0, 1)
-    counts = shard.counts((Batch(1, 0, 400_000),), np.arange(100))
+    shard = backend.set_shard(backend.transpose(edges), population, 0, 1)
+    counts = shard.gather((Batch(1, 0, 400_000),), np.arange(100, dtype=np.int32)).counts
     errors = (counts - 400_000 * chances) / np.sqrt(400_000 * chances)
     assert abs(errors.mean()) < 0.4
     assert 0.7 < errors.std() < 1.3
@@ -142,7 +153,7 @@ def test_skips_are_geometric_to_six_places(p):
 
 def test_whole_rates_need_no_kernel_of_their_own():
     backend = CpuBackend(1)
-    shard = backend.set_shard(backend.turn(edges_of(2, [0], [1], 0.5)), everyone(2), 0, 1)
+    shard = backend.set_shard(backend.transpose(edges_of(2, [0], [1], 0.5)), everyone(2), 0, 1)
     shard.draw((Batch(0, 0, 1), Batch(0, 1, 1.5), Batch(0, 1.5, 2.5)))
     assert len(draw_sets.signatures) == 1
 
@@ -150,7 +161,7 @@ def test_whole_rates_need_no_kernel_of_their_own():
 def test_a_shard_follows_the_batches_that_it_is_given():
     edges, population, batches = random_problem(np.random.default_rng(3))
     backend = CpuBackend(2)
-    used, new = (backend.set_shard(backend.turn(edges), population, 0, 1) for _ in range(2))
+    used, new = (backend.set_shard(backend.transpose(edges), population, 0, 1) for _ in range(2))
     other = tuple(replace(batch, key=batch.key + 1) for batch in batches)
     assert not np.array_equal(answers([used], other)[2], answers([new], batches)[2])
     assert_equal(answers([used], batches), answers([new], batches))

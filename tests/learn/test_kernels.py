@@ -8,8 +8,8 @@ import pytest
 
 from difuser._learn.fitting import Fitter, Model
 from difuser._learn.folds import gather
-from difuser_kernels.cpu.crew import Crew
 from difuser_kernels.cpu.learning import crediting, matching, pooling, runs
+from difuser_kernels.cpu.threads import ThreadPool
 from difuser_kernels.edges import Edges
 from difuser_kernels.learning import reference
 from difuser_kernels.learning.evidence import Actions, Evidence, Prior, Record
@@ -40,15 +40,15 @@ def same(ours, theirs):
 @pytest.mark.parametrize("longest", [3, 50, 2**31])
 def test_every_kernel_matches_its_reference(threads, longest, monkeypatch):
     monkeypatch.setattr(runs, "_WORTH_A_THREAD", 1)
-    rng, crew, vertices = np.random.default_rng([threads, longest]), Crew(threads), 300
+    rng, pool, vertices = np.random.default_rng([threads, longest]), ThreadPool(threads), 300
     in_edges = edges_of((rng.random((vertices, vertices)) < 0.01) & ~np.eye(vertices, dtype=bool))
     ages = rng.integers(longest, size=(vertices, 12))
     actions = actions_of(np.where(rng.random(ages.shape) < rng.random((vertices, 1)), ages, -1))
     bins = bin_of(longest) + 1
 
-    census = matching.take_census(in_edges, actions, bins, crew)
+    census = matching.take_census(in_edges, actions, bins, pool)
     same(census, reference.take_census(in_edges, actions, bins))
-    suspects = matching.list_suspects(in_edges, actions, census.suspects, crew)
+    suspects = matching.list_suspects(in_edges, actions, census.suspects, pool)
     same(suspects, reference.list_suspects(in_edges, actions, census.suspects))
     assert len(suspects.slots) > 100
 
@@ -61,23 +61,23 @@ def test_every_kernel_matches_its_reference(threads, longest, monkeypatch):
         model.timing,
     )
     ours, theirs = (Record(*np.ones((2, len(in_edges)))) for _ in range(2))
-    tallies = crediting.credit(*given, ours, crew)
+    tallies = crediting.credit(*given, ours, pool)
     np.testing.assert_array_equal(tallies, reference.credit(*given, theirs))
     same(ours, theirs)
-    np.testing.assert_array_equal(crediting.score(*given, crew), reference.score(*given))
+    np.testing.assert_array_equal(crediting.score(*given, pool), reference.score(*given))
 
     scale = rng.integers(60, size=len(in_edges))  # so that some records overrule their prior
     record = Record(ours.successes * scale, ours.trials * scale)
     given = in_edges, record, Prior(*rng.lognormal(-1, 1, (2, vertices)), 8.0)
-    np.testing.assert_array_equal(pooling.shrink(*given, crew), reference.shrink(*given))
+    np.testing.assert_array_equal(pooling.shrink(*given, pool), reference.shrink(*given))
     for by_source in (False, True):
-        totals = pooling.pool(*given, by_source, crew)
-        np.testing.assert_array_equal(totals, reference.pool(*given, by_source))
+        totals = pooling.pool_evidence(*given, by_source, pool)
+        np.testing.assert_array_equal(totals, reference.pool_evidence(*given, by_source))
 
 
 def test_the_likelihoods_of_all_outcomes_sum_to_one():
     """Vertex 0 starts; 1 and 2 act at any tick or never. Delays end at 3, the background at 9."""
-    rng, crew = np.random.default_rng(0), Crew(1)
+    rng, pool = np.random.default_rng(0), ThreadPool(1)
     in_edges = edges_of(np.array([[0, 1, 0], [1, 0, 1], [1, 1, 0]], dtype=bool))
     bins = bin_of(16) + 1
     delays, background = np.zeros(bins), np.full(bins, 1e-300)
@@ -85,6 +85,6 @@ def test_the_likelihoods_of_all_outcomes_sum_to_one():
     model, total = Model(None, rng.random(len(in_edges)), delays, background), 0.0
     longest = actions_of(np.array([[0], [15], [-1]]))
     for ages in itertools.product([-1, *range(1, 13)], repeat=2):
-        fold, _ = gather(in_edges, [actions_of(np.array([[0, *ages]]).T), longest], crew)
-        total += np.exp(Fitter(in_edges, crew).log_likelihood(model, fold))
+        fold, _ = gather(in_edges, [actions_of(np.array([[0, *ages]]).T), longest], pool)
+        total += np.exp(Fitter(in_edges, pool).log_likelihood(model, fold))
     assert total == pytest.approx(1, abs=1e-12)

@@ -87,12 +87,12 @@ def test_at_most_one_in_a_hundred_is_false(cases):
 
 def test_without_the_confidence_terms_many_are(monkeypatch):
     for bound in "mean_at_most", "mean_at_least":
-        monkeypatch.setattr(f"difuser._select.certificate.looks.{bound}", lambda count, a: count)
+        monkeypatch.setattr(f"difuser._select.certificate.prover.{bound}", lambda count, a: count)
     assert false_certificates(range(30)) > 0.1
 
 
-def test_all_looks_together_fail_once_in_a_hundred():
-    total = sum(3 * math.exp(-confidence.exponent(look)) for look in range(1, 10_000))
+def test_all_rounds_together_fail_once_in_a_hundred():
+    total = sum(3 * math.exp(-confidence.exponent(number)) for number in range(1, 10_000))
     assert 0.0099 < total < 0.01
 
 
@@ -130,7 +130,7 @@ def test_a_guarantee_out_of_reach_ends_with_a_note(caplog, monkeypatch):
     stuck = difuser.maximize(TRAP, probability=1, costs={"A": 3, "B": 3}, budget=5, guarantee=0.9)
     assert stuck.details["guarantee_cap"] == "bound"
     assert 0.5 < stuck.certified_ratio < 0.9
-    monkeypatch.setattr("difuser._select.certificate.looks.MOST_WORK", 10_000)
+    monkeypatch.setattr("difuser._select.certificate.prover.MOST_WORK", 10_000)
     tired = difuser.maximize(HUBS, 2, 0.3, guarantee=0.999)
     assert tired.details["guarantee_cap"] == "effort"
     assert 0.5 < tired.certified_ratio < 0.999

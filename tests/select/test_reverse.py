@@ -10,10 +10,12 @@ import pytest
 import difuser
 from difuser._campaign.campaign import Campaign, PerVertex
 from difuser._engine.embedded import EmbeddedEngine
-from difuser._select.greedy import Standing
-from difuser._select.reverse import choice, luck
-from difuser._select.reverse.sets import Sets
+from difuser._select.greedy import SelectionState
+from difuser._select.reverse import control_variate
+from difuser._select.reverse.shortlist import Shortlist
+from difuser._select.reverse.store import Store
 from difuser_kernels.cpu import CpuBackend
+from difuser_kernels.sets import reference
 from difuser_kernels.sets.batch import Batch
 from tests.engine.engines import SplitEngine, choose, graph_of, random_graph, spread, whole_shard
 from tests.kernels.graphs import random_pairs
@@ -23,29 +25,23 @@ reverse = partial(choose, method="reverse")
 
 @pytest.mark.parametrize("shards", [1, 3])
 @pytest.mark.parametrize("budget", [None, 25.0])
-@pytest.mark.parametrize("least", [None, 0.0, 30.0, 1e6])
-@pytest.mark.parametrize("weighs", [False, True])
-def test_short_lists_give_exhaustive_greedy(least, budget, shards, weighs):
+@pytest.mark.parametrize("cutoff", [0.0, 9.0, 30.0, 1e6])
+@pytest.mark.parametrize("is_weighted", [False, True])
+def test_short_lists_give_exhaustive_greedy(cutoff, budget, shards, is_weighted):
     graph = random_graph(1, 300, 1500, 0.15)
     everyone = np.arange(graph.summary.vertices, dtype=np.int32)
     costs = PerVertex(everyone, 1.0 + everyone % 4) if budget else None
     campaign = Campaign(len(everyone), costs=costs, budget=budget)
     prices = campaign.cost_of(everyone).clip(min=1)
     with SplitEngine(graph, "ic", shards).sets(campaign) as group:
-        sets = Sets(group, campaign, Batch(0, 0.0, 0.0))
-        sets.grow(8.0)
-        start = Standing.at_start(campaign, None if budget else 12)
-        picks = choice.choose(sets, start, least, everyone[:0], weighs).picks
-        divisors = prices / luck.weigh(sets, everyone)[1] if weighs else prices
-        left, expected = budget or 12, []
-        while left:
-            seeds = np.array(expected, dtype=np.int64)
-            gains = sets.total("probe", everyone, seeds, everyone.astype(np.int64), False)[0]
-            merits = gains / divisors
-            merits[seeds], merits[prices > left] = -1, -1
-            expected.append(merits.argmax())
-            left -= prices[expected[-1]]
-    assert picks.tolist() == expected
+        store = Store(group, campaign, Batch(0, 0.0, 0.0))
+        store.draw(8.0)
+        start = SelectionState.at_start(campaign, None if budget else 12)
+        _, solution = Shortlist(cutoff, is_weighted).solve(store, start, everyone[:0], np.inf)
+        whole = store.gather_listed(everyone, is_weighted)
+    divisors = prices / control_variate.weights_of(whole, store)
+    expected = reference.greedy(whole, [], everyone, prices, divisors, budget or 12)
+    assert [solution.picks.tolist(), solution.counts.tolist()] == expected.tolist()
 
 
 @pytest.mark.parametrize(("probability", "model"), [(0.05, "ic"), ("wc", "ic"), ("wc", "lt")])
@@ -54,11 +50,12 @@ def test_weights_remove_most_of_the_noise_and_add_no_bias(probability, model):
     campaign = Campaign(graph.summary.vertices)
     everyone = np.arange(campaign.vertices, dtype=np.int32)
     with EmbeddedEngine(graph, model, CpuBackend()).sets(campaign) as shards:
-        long, short = (Sets(shards, campaign, Batch(key, 0.0, 0.0)) for key in (1 << 40, 2 << 40))
-        long.grow(256.0)
-        truth = long.total("counts", everyone) / 256
-        short.grow(8.0)
-        counts, weights = luck.weigh(short, everyone)
+        long, short = (Store(shards, campaign, Batch(key, 0.0, 0.0)) for key in (1 << 40, 2 << 40))
+        long.draw(256.0)
+        truth = long.gather_listed(everyone).counts / 256
+        short.draw(8.0)
+        coverage = short.gather_listed(everyone, with_hits=True)
+    counts, weights = coverage.counts, control_variate.weights_of(coverage, short)
     best = np.argsort(-truth)[:100]
     plain, weighted = ((each / 8 / truth - 1)[best] for each in (counts, counts * weights))
     assert weighted.var() < 0.6 * plain.var()
@@ -94,16 +91,16 @@ def test_small_accounts_with_weak_edges_to_hubs_are_found():
 
 
 def test_a_giant_is_entered_once_and_never_walked_again(monkeypatch):
-    graph, visits, grow = random_graph(5, 40_000, 200_000, 0.4), [], Sets.grow
+    graph, reads, draw = random_graph(5, 40_000, 200_000, 0.4), [], Store.draw
     monkeypatch.setattr(
-        Sets, "grow", lambda sets, rate: (grow(sets, rate), visits.append(sets.tally.visits))
+        Store, "draw", lambda store, *given: (draw(store, *given), reads.append(store.totals.edges))
     )
     chosen = choose(graph, k=20)
     gains = whole_shard(graph, 128, random_seed=1).commit(chosen.seeds, 2) / 128
     assert chosen.method == "reverse"
     assert gains[0] > 10_000
     assert gains[1:].mean() > 1  # A seed inside the giant would add next to nothing.
-    assert max(visits) < 200 * gains[0]
+    assert max(reads) < 200 * gains[0]
 
 
 @pytest.mark.parametrize("method", ["auto", "reverse"])
@@ -128,7 +125,6 @@ def test_the_head_of_a_path(method, length):
     order = np.random.default_rng(0).permutation(length)
     chosen = choose(graph_of(order[:-1], order[1:], 1.0), k=1, method=method)
     assert chosen.seeds.tolist() == [order[0]]
-    assert chosen.method == ("refined" if method == "auto" else "reverse")
 
 
 def test_nothing_to_decide_takes_few_sets():
@@ -164,7 +160,7 @@ def test_new_seeds_are_judged_by_what_they_add_to_a_giant():
 
 @pytest.mark.parametrize(("limit", "cap"), [("MOST_WORK", "effort"), ("MOST_MEMBERS", "memory")])
 def test_a_cap_that_comes_first_is_reported(monkeypatch, caplog, limit, cap):
-    monkeypatch.setattr(f"difuser._select.reverse.sets.{limit}", 50_000)
+    monkeypatch.setattr(f"difuser._select.reverse.tuning.{limit}", 50_000)
     edges = pd.DataFrame(random_pairs(np.random.default_rng(0), 3000, 15_000).T)
     result = difuser.maximize(edges, 20, "wc", tolerance=0.0001, simulations=2)
     assert (result.details["cap"], len(set(result.seeds))) == (cap, 20)

@@ -10,19 +10,19 @@ from difuser_kernels.arrays import Array, to_host
 from difuser_kernels.backend import Footprint
 from difuser_kernels.cpu import abreast, grouping, loading, simulation, timed
 from difuser_kernels.cpu.compiling import announcing
-from difuser_kernels.cpu.crew import Crew
 from difuser_kernels.cpu.frontier import Adjacency, frozen
 from difuser_kernels.cpu.presampling import mark_live
 from difuser_kernels.cpu.sampling import STAGE, Sampler, new_stage
-from difuser_kernels.cpu.sets import turning
+from difuser_kernels.cpu.sets import transposing
 from difuser_kernels.cpu.sets.shard import CpuSetShard
 from difuser_kernels.cpu.shard import CpuShard
+from difuser_kernels.cpu.threads import ThreadPool
 from difuser_kernels.edges import EdgeList, Edges
 from difuser_kernels.hashing import splitmix
 from difuser_kernels.samples import Samples
 from difuser_kernels.sets.batch import Population
 from difuser_kernels.sets.in_edges import InEdges
-from difuser_kernels.sets.turning import TURNING_BYTES, in_edge_bytes
+from difuser_kernels.sets.transposing import TRANSPOSING_BYTES, in_edge_bytes
 from difuser_kernels.values import Values
 
 
@@ -33,7 +33,7 @@ class CpuBackend:
 
     def __init__(self, threads: int | None = None) -> None:
         self.threads = threads or host.cores()
-        self._crew = Crew(self.threads)
+        self._pool = ThreadPool(self.threads)
 
     def load_kernels(
         self, on_compile: Callable[[], None] = lambda: None, lean: bool = False
@@ -62,32 +62,39 @@ class CpuBackend:
         def work(thread: int, shared: np.ndarray) -> None:
             mark_live(*given, new_stage(), shared)
 
-        self._crew.run(work, -(-len(edges) // STAGE), len(edges) * len(blocks))
+        self._pool.run(work, -(-len(edges) // STAGE), len(edges) * len(blocks))
         return edges if live.all() else edges.take(np.flatnonzero(live))
 
     def assemble(
         self, parts: Sequence[EdgeList], vertices: int, keeps_order: bool = False
     ) -> Edges:
-        return grouping.group_by_source(parts, vertices, self._crew)
+        return grouping.group_by_source(parts, vertices, self._pool)
 
     def shard(
         self, edges: Edges, samples: Samples, blocks: np.ndarray, values: Values | None
     ) -> CpuShard:
-        return CpuShard(edges, samples, blocks, values, self._crew)
+        return CpuShard(edges, samples, blocks, values, self._pool)
 
-    def turn(self, edges: Edges) -> InEdges:
-        return turning.turn(edges, self._crew)
+    def transpose(self, edges: Edges) -> InEdges:
+        return transposing.transpose(edges, self._pool)
 
-    def turning_bytes(self, vertices: int, edges: int, is_even: bool, has_floors: bool) -> int:
-        return in_edge_bytes(vertices, edges, is_even, has_floors) + TURNING_BYTES * vertices
+    def transposing_bytes(
+        self, vertices: int, edges: int, is_uniform: bool, has_floors: bool
+    ) -> int:
+        return in_edge_bytes(vertices, edges, is_uniform, has_floors) + TRANSPOSING_BYTES * vertices
 
     def set_bytes(self, vertices: int, members: int) -> int:
-        return CpuSetShard.bytes_needed(vertices, members, self.threads)
+        return CpuSetShard.bytes_needed(vertices, members)
 
     def set_shard(
-        self, graph: InEdges, population: Population, share: int, shares: int
+        self,
+        graph: InEdges,
+        population: Population,
+        share: int,
+        shares: int,
+        spare_bytes: int = 1 << 62,
     ) -> CpuSetShard:
-        return CpuSetShard(graph, population, share, shares, self._crew)
+        return CpuSetShard(graph, population, share, shares, self._pool, spare_bytes)
 
     def simulate(
         self,
@@ -120,7 +127,7 @@ class CpuBackend:
                 with lock:
                     np.add(reached, counts, out=reached)
 
-        self._crew.run(work, len(simulations), len(simulations) * (edges.vertices + len(edges)))
+        self._pool.run(work, len(simulations), len(simulations) * (edges.vertices + len(edges)))
         return gains
 
     def trace(

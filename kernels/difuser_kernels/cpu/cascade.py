@@ -9,10 +9,10 @@ from numba import uint64
 
 from difuser_kernels.cpu import simd
 from difuser_kernels.cpu.compiling import inlined, kernel
-from difuser_kernels.cpu.crew import claim, stopped
 from difuser_kernels.cpu.frontier import AHEAD, SEEN, Adjacency, Scratch, next_edges, see
 from difuser_kernels.cpu.reaches import UNKNOWN, Log
 from difuser_kernels.cpu.sampling import Sampler
+from difuser_kernels.cpu.threads import claim, stopped
 
 
 @kernel

@@ -7,8 +7,8 @@ import numpy as np
 
 from difuser_kernels.cpu import simd
 from difuser_kernels.cpu.compiling import kernel
-from difuser_kernels.cpu.crew import Crew
 from difuser_kernels.cpu.frontier import frozen
+from difuser_kernels.cpu.threads import ThreadPool
 from difuser_kernels.edges import EdgeList, Edges, common_threshold, is_shared, spread_over
 
 MOST_THREADS = 4
@@ -18,40 +18,40 @@ _SLICE = 1 << 24
 _AHEAD = 16
 
 
-def group_by_source(parts: Sequence[EdgeList], vertices: int, crew: Crew) -> Edges:
+def group_by_source(parts: Sequence[EdgeList], vertices: int, pool: ThreadPool) -> Edges:
     """Join lists of edges, keeping their order within each source."""
     size, common = sum(map(len, parts)), common_threshold([part.thresholds for part in parts])
     if common is not None:
         parts = [replace(part, thresholds=None) for part in parts]
-    threads = min(crew.threads, MOST_THREADS, 1 + size // (1 << 17))
+    threads = min(pool.threads, MOST_THREADS, 1 + size // (1 << 17))
     shares = _share_out(parts, threads)
     cursors = np.zeros((threads, vertices), dtype=np.int64)
 
     def count(thread: int, shared: np.ndarray) -> None:
-        for sources, *_ in crew.until_stopped(shares[thread], shared):
+        for sources, *_ in pool.until_stopped(shares[thread], shared):
             _count(sources, cursors[thread])
 
     def place(thread: int, shared: np.ndarray) -> None:
-        for columns in crew.until_stopped(shares[thread], shared):
+        for columns in pool.until_stopped(shares[thread], shared):
             _place(*columns, cursors[thread], targets, thresholds, floors)
 
-    crew.run(count, threads, size)
+    pool.run(count, threads, size)
     offsets = np.zeros(vertices + 1, dtype=np.int64)
     _start_cursors(cursors, offsets)
     has_floors = parts[0].floors is not None
     targets = np.empty(size, dtype=np.uint32)
     thresholds = np.empty(size if common is None else 0, dtype=np.uint32)
     floors = np.empty(size if has_floors else 0, dtype=np.uint32)
-    crew.run(place, threads, size)
+    pool.run(place, threads, size)
     kept = thresholds if common is None else spread_over(common, size)
     return Edges(offsets, targets.view(np.int32), kept, floors if has_floors else None)
 
 
-def reverse(edges: Edges, crew: Crew) -> Edges:
+def reverse(edges: Edges, pool: ThreadPool) -> Edges:
     """The in-edges of every vertex."""
     listed = edges.as_list()
     turned = replace(listed, sources=listed.targets, targets=listed.sources)
-    return group_by_source([turned], edges.vertices, crew)
+    return group_by_source([turned], edges.vertices, pool)
 
 
 def share_threshold(edges: Edges) -> Edges:

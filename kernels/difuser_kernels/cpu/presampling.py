@@ -3,7 +3,6 @@
 import numpy as np
 
 from difuser_kernels.cpu.compiling import kernel
-from difuser_kernels.cpu.crew import claim
 from difuser_kernels.cpu.sampling import (
     FLOOR,
     HOPEFUL,
@@ -16,6 +15,7 @@ from difuser_kernels.cpu.sampling import (
     live_lanes,
     sift,
 )
+from difuser_kernels.cpu.threads import claim
 
 
 @kernel

@@ -8,11 +8,11 @@ import numpy as np
 from difuser_kernels.backend import Footprint
 from difuser_kernels.cpu import grouping
 from difuser_kernels.cpu.cascade import add_in_turn, run_cascades
-from difuser_kernels.cpu.crew import Crew
 from difuser_kernels.cpu.frontier import SCRATCH_BYTES_PER_VERTEX, Adjacency, Scratch, frozen
 from difuser_kernels.cpu.reaches import UNKNOWN, Reaches
 from difuser_kernels.cpu.sampling import Sampler
 from difuser_kernels.cpu.sketch import add_excess, add_union_sums, converge, repair
+from difuser_kernels.cpu.threads import ThreadPool
 from difuser_kernels.edges import Edges, edge_bytes
 from difuser_kernels.samples import LANES, Samples
 from difuser_kernels.shard import RANKS, Shard
@@ -27,12 +27,17 @@ _SCANS_PER_STEP = 32
 
 
 class CpuShard(Shard):
-    """Runs a shard's operations with Numba kernels on a crew of threads."""
+    """Runs a shard's operations with Numba kernels on a thread pool."""
 
     def __init__(
-        self, edges: Edges, samples: Samples, blocks: np.ndarray, values: Values | None, crew: Crew
+        self,
+        edges: Edges,
+        samples: Samples,
+        blocks: np.ndarray,
+        values: Values | None,
+        pool: ThreadPool,
     ) -> None:
-        self._crew, edges = crew, grouping.share_threshold(edges)
+        self._pool, edges = pool, grouping.share_threshold(edges)
         self._outgoing = Adjacency.of(edges)
         self._sampler = Sampler.of(samples, blocks)
         self._amounts = frozen(values.amounts if values else None, np.int64)
@@ -61,7 +66,7 @@ class CpuShard(Shard):
 
     @cached_property
     def _incoming(self) -> Adjacency:
-        return Adjacency.of(grouping.reverse(self.edges, self._crew))
+        return Adjacency.of(grouping.reverse(self.edges, self._pool))
 
     def _forget(self) -> None:
         super()._forget()
@@ -97,7 +102,7 @@ class CpuShard(Shard):
             add_in_turn(*given, self._scratch(thread), shared)
 
         if (spans != UNKNOWN).all():
-            self._crew.run(work, count if spans[..., 1].sum() > _WORTH_A_THREAD else 1, 0)
+            self._pool.run(work, count if spans[..., 1].sum() > _WORTH_A_THREAD else 1, 0)
             return gains
         # Seldom: the log has overflowed since they were scored.
         before = self._visited[:count].copy()
@@ -106,7 +111,7 @@ class CpuShard(Shard):
         return gains
 
     def _sketch(self, weights: np.ndarray, count: int) -> np.ndarray:
-        builders = range(min(self._crew.threads, count))
+        builders = range(min(self._pool.threads, count))
         rows = [_aligned_registers(1, self.edges.vertices)[0] for _ in builders]
         sums = [self._zeros(2, self.edges.vertices) for _ in builders]
         table, incoming = frozen(weights, np.int64), self._incoming
@@ -116,7 +121,7 @@ class CpuShard(Shard):
             converge(incoming, *given, self._scratch(thread), shared)
             add_excess(*given, table, sums[thread], np.empty(LANES, dtype=np.uint8))
 
-        self._crew.each(add, range(count), _BUILD_PASSES * self._size)
+        self._pool.each(add, range(count), _BUILD_PASSES * self._size)
         for other in sums[1:]:
             sums[0] += other
         return sums[0]
@@ -133,7 +138,7 @@ class CpuShard(Shard):
             else:
                 converge(incoming, *given, shared)
 
-        self._crew.each(build, range(len(self.blocks)), _BUILD_PASSES * self._size)
+        self._pool.each(build, range(len(self.blocks)), _BUILD_PASSES * self._size)
         self._registers_hold = True
 
     def _union_sums(self, recent: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -147,7 +152,7 @@ class CpuShard(Shard):
             last = min(first + _VERTICES_PER_SUM, vertices)
             add_union_sums(self._visited, registers, unions, table, first, last, sums)
 
-        self._crew.each(add, range(0, vertices, _VERTICES_PER_SUM), 0)
+        self._pool.each(add, range(0, vertices, _VERTICES_PER_SUM), 0)
         return sums
 
     def _run_cascades(self, starts: np.ndarray, count: int, commits: bool) -> np.ndarray:
@@ -163,7 +168,7 @@ class CpuShard(Shard):
         walks = int(np.count_nonzero(lengths == UNKNOWN))
         expected = walks * self._walk_length * _SCANS_PER_STEP + int(lengths.sum())
         shares = 1 if expected < _WORTH_A_THREAD else count if commits else lengths.size
-        self._crew.run(work, shares, walks * self._size)
+        self._pool.run(work, shares, walks * self._size)
         if walks:
             self._reaches.keep(vertices, spans)
             self._walk_length = int(scores[1].max())

@@ -9,9 +9,9 @@ from numba import uint64
 from difuser_kernels.cpu import simd
 from difuser_kernels.cpu.abreast import ABREAST, ROOM, run_abreast
 from difuser_kernels.cpu.compiling import inlined, kernel
-from difuser_kernels.cpu.crew import claim, stopped
 from difuser_kernels.cpu.frontier import Adjacency
 from difuser_kernels.cpu.sampling import CHUNK, chunk_mask, mix, splitmix_one
+from difuser_kernels.cpu.threads import claim, stopped
 from difuser_kernels.hashing import GOLDEN
 
 _SCOUTS = 4

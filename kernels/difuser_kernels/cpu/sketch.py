@@ -13,9 +13,9 @@ from numba import uint32, uint64
 
 from difuser_kernels.cpu import simd
 from difuser_kernels.cpu.compiling import inlined, kernel
-from difuser_kernels.cpu.crew import stopped
 from difuser_kernels.cpu.frontier import AHEAD, SEEN, Adjacency, Scratch, next_edges, post, see
 from difuser_kernels.cpu.sampling import Sampler, mix_one
+from difuser_kernels.cpu.threads import stopped
 from difuser_kernels.samples import LANES
 from difuser_kernels.shard import RANKS, VISITED
 

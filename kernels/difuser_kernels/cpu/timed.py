@@ -6,10 +6,10 @@ They toss the evaluator's coins. `difuser_kernels.timed` has the plain definitio
 import numpy as np
 
 from difuser_kernels.cpu.compiling import inlined, int64, kernel, uint64
-from difuser_kernels.cpu.crew import claim, stopped
 from difuser_kernels.cpu.frontier import Adjacency
 from difuser_kernels.cpu.sampling import mix_one, splitmix_one
 from difuser_kernels.cpu.simulation import activate, toss_coins
+from difuser_kernels.cpu.threads import claim, stopped
 from difuser_kernels.hashing import GOLDEN
 from difuser_kernels.timed import NO_PARENT
 

@@ -18,7 +18,7 @@ from difuser_kernels.edges import EdgeList, Edges, held_once, restored
 from difuser_kernels.samples import Samples
 from difuser_kernels.sets.batch import Population
 from difuser_kernels.sets.in_edges import InEdges
-from difuser_kernels.sets.turning import TURNING_BYTES, in_edge_bytes
+from difuser_kernels.sets.transposing import TRANSPOSING_BYTES, in_edge_bytes
 from difuser_kernels.values import Values
 
 
@@ -72,20 +72,27 @@ class CudaBackend:
         with self._device.selected():
             return CudaShard(self._device, edges, samples, blocks, values)
 
-    def turn(self, edges: Edges) -> InEdges:
+    def transpose(self, edges: Edges) -> InEdges:
         with self._device.selected():
-            return partition.turn(self._device, edges)
+            return partition.transpose(self._device, edges)
 
-    def turning_bytes(self, vertices: int, edges: int, is_even: bool, has_floors: bool) -> int:
+    def transposing_bytes(
+        self, vertices: int, edges: int, is_uniform: bool, has_floors: bool
+    ) -> int:
         slices = partition.SLICE_BYTES * min(edges, self._device.tuning.slice_edges)
-        result = in_edge_bytes(vertices, edges, is_even, has_floors)
-        return result + TURNING_BYTES * vertices + slices
+        result = in_edge_bytes(vertices, edges, is_uniform, has_floors)
+        return result + TRANSPOSING_BYTES * vertices + slices
 
     def set_bytes(self, vertices: int, members: int) -> int:
         return CudaSetShard.bytes_needed(vertices, members, self._device.tuning.scratch_bytes)
 
     def set_shard(
-        self, graph: InEdges, population: Population, share: int, shares: int
+        self,
+        graph: InEdges,
+        population: Population,
+        share: int,
+        shares: int,
+        spare_bytes: int = 1 << 62,
     ) -> CudaSetShard:
         with self._device.selected():
             return CudaSetShard(self._device, graph, population, share, shares)

@@ -12,7 +12,13 @@ from difuser_kernels.cuda.memory import require_bytes
 from difuser_kernels.cuda.structs import EdgeRows, Sampler
 from difuser_kernels.edges import EdgeList, Edges, common_threshold, edge_bytes
 from difuser_kernels.sets.in_edges import InEdges
-from difuser_kernels.sets.turning import add_strengths, describe, is_even, peaks_into, turned
+from difuser_kernels.sets.transposing import (
+    add_hub_scores,
+    describe,
+    is_uniform,
+    maxima_into,
+    transposed,
+)
 
 SLICE_BYTES = 112
 """For each edge of a slice that is grouped in order."""
@@ -48,32 +54,32 @@ def assemble(device: Device, parts: Sequence[EdgeList], vertices: int, keeps_ord
 
 
 def reverse(
-    device: Device, edges: Edges, is_even: bool = False, keeps_order: bool = False
+    device: Device, edges: Edges, is_uniform: bool = False, keeps_order: bool = False
 ) -> Edges:
     """Turn every edge round. The thresholds of even edges are not kept."""
 
     def lists() -> Iterator[EdgeList]:
-        return (turned(some, is_even) for some in edges.slices(device.tuning.slice_edges))
+        return (transposed(some, is_uniform) for some in edges.slices(device.tuning.slice_edges))
 
-    common = cupy.zeros(1, np.uint32) if is_even else common_threshold([edges.thresholds])
+    common = cupy.zeros(1, np.uint32) if is_uniform else common_threshold([edges.thresholds])
     return _group(device, lists, edges.vertices, common, keeps_order)
 
 
-def turn(device: Device, edges: Edges) -> InEdges:
+def transpose(device: Device, edges: Edges) -> InEdges:
     """Group edges by target, each group in order, as skipping needs."""
     slices = partial(edges.slices, device.tuning.slice_edges)
-    outflows, strengths = (cupy.zeros(edges.vertices, np.int64) for _ in range(2))
+    outflows, hub_scores = (cupy.zeros(edges.vertices, np.int64) for _ in range(2))
     for some in slices():
-        add_strengths(outflows, some)
+        add_hub_scores(outflows, some)
     for some in slices():
-        add_strengths(strengths, some, outflows)
-    peaks = peaks_into(slices(), edges.vertices)
-    even = is_even(slices(), peaks)
-    grouped = reverse(device, edges, even, keeps_order=True)
-    thresholds, floors = (None, None) if even else (grouped.thresholds, grouped.floors)
-    records = describe(grouped.offsets, peaks)
+        add_hub_scores(hub_scores, some, outflows)
+    maxima = maxima_into(slices(), edges.vertices)
+    uniform = is_uniform(slices(), maxima)
+    grouped = reverse(device, edges, uniform, keeps_order=True)
+    thresholds, floors = (None, None) if uniform else (grouped.thresholds, grouped.floors)
+    records = describe(grouped.offsets, maxima)
     is_linear = edges.floors is not None
-    return InEdges(records, strengths, grouped.targets, thresholds, floors, is_linear)
+    return InEdges(records, hub_scores, grouped.targets, thresholds, floors, is_linear)
 
 
 def _group(

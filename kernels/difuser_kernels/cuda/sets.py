@@ -1,4 +1,4 @@
-"""A shard of reverse sets that stay on a GPU. sets.cu draws them, and CuPy does the rest."""
+"""A shard of RR sets that stay on a GPU. sets.cu draws them, and CuPy does the rest."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,13 +12,14 @@ from difuser_kernels.cuda.device import Device
 from difuser_kernels.cuda.memory import require_bytes
 from difuser_kernels.samples import LANES
 from difuser_kernels.sets.batch import (
-    FIGURES,
+    COUNTERS,
+    EDGES,
+    MAX_WIDTH,
     MEMBERS,
     RATE_BITS,
-    SIZE_CLASSES,
-    SIZES,
     STOPPED,
-    VISITS,
+    WIDTH_CLASSES,
+    WIDTHS,
     Batch,
     Population,
 )
@@ -26,7 +27,7 @@ from difuser_kernels.sets.in_edges import InEdges
 from difuser_kernels.sets.pairs import PairShard
 from difuser_kernels.sets.shard import Batches
 
-# While sets grow: the table, the log, a set's own fields, and the arrays that sift them.
+# While sets grow: the table, the log, a set's own fields, and the arrays that compact them.
 _PAIR_BYTES = 128
 _STORED_BYTES = 56  # for each member: the pairs, and the sort that indexes them
 
@@ -45,7 +46,7 @@ class Groups(NamedTuple):
     starts: Array | None
     groups: int
     key: int
-    dealt: int
+    stratified: int
 
 
 class Growth(NamedTuple):
@@ -55,13 +56,14 @@ class Growth(NamedTuple):
     counters: Array
     roots: Array
     keys: Array
-    sizes: Array
+    widths: Array
+    has_grown: Array
     stopped_at: Array
-    stops: Array
+    is_sentinel: Array
     hits: Array
     visits: Array
     room: int
-    most_members: int
+    width_limit: int
     steps: int
 
 
@@ -83,16 +85,15 @@ class CudaSetShard(PairShard):
         return 96 * vertices + _STORED_BYTES * members + scratch_bytes
 
     @contextmanager
-    def _holding(self, batches: Batches, listed: np.ndarray | None = None) -> Iterator[None]:
-        with self._device.selected(), super()._holding(batches, listed):
+    def _holding(self, batches: Batches) -> Iterator[None]:
+        with self._device.selected(), super()._holding(batches):
             yield
 
-    def _draw(self, batch: Batch) -> np.ndarray:
+    def _draw(self, batch: Batch, sentinels: np.ndarray) -> np.ndarray:
         roots, lows, highs = self._ranges(batch)
         counts = (highs - lows + LANES - 1) // LANES
-        ends, stops = cupy.cumsum(counts), cupy.zeros(self.graph.vertices, dtype=np.uint8)
-        stops[cupy.asarray(np.array(batch.stops, dtype=np.int64))] = 1
-        figures = np.zeros(FIGURES, dtype=np.int64)
+        ends, is_sentinel = cupy.cumsum(counts), self._mask_of(sentinels).view(np.uint8)
+        counters = np.zeros(COUNTERS, dtype=np.int64)
         left = range(self.share, int(ends[-1]), self.shares)
         room = 1 << max(self._device.tuning.scratch_bytes // _PAIR_BYTES, LANES).bit_length() - 1
         while left:
@@ -101,25 +102,25 @@ class CudaSetShard(PairShard):
             at = cupy.searchsorted(ends, numbers, side="right")
             firsts = lows[at] + LANES * (numbers - ends[at] + counts[at])
             starts = self._running(cupy.minimum(highs[at] - firsts, LANES))
-            groups = Groups(roots[at], firsts, starts, len(some), batch.key, int(batch.dealt))
-            growth = self._grow(groups, stops, room, batch)
-            used, is_full, visits = growth.counters.get().tolist()
+            groups = Groups(roots[at], firsts, starts, len(some), batch.key, int(batch.stratified))
+            growth = self._grow(groups, is_sentinel, room, batch)
+            used, is_full, edges = growth.counters.get().tolist()
             if not is_full:
-                figures += self._keep(growth, used, visits, batch.kept)
+                counters += self._keep(growth, used, edges, batch.kept)
                 left = left[len(some) :]
                 self._at_once = max(self._at_once, 2 * len(some) * (4 * used < room))
             elif len(some) > 1:
                 self._at_once = max(len(some) // 4, 1)
             else:
                 room *= 4
-                require_bytes(_PAIR_BYTES * room, "Growing the reverse sets")
-        return figures
+                require_bytes(_PAIR_BYTES * room, "Growing the RR sets")
+        return counters
 
-    def _chances(self, listed: np.ndarray) -> Array:
-        chances, vertices = cupy.zeros(len(listed), dtype=np.uint64), self.graph.vertices
-        given = self._incoming, self._visits, vertices, self._rows_of(listed), chances
-        self._device.launch("add_chances", 32 * vertices, *given)
-        return chances
+    def _expected_hits(self, listed: np.ndarray) -> Array:
+        expected, vertices = cupy.zeros(len(listed), dtype=np.uint64), self.graph.vertices
+        given = self._incoming, self._visits, vertices, self._rows_of(listed), expected
+        self._device.launch("add_expected_hits", 32 * vertices, *given)
+        return expected
 
     def _ranges(self, batch: Batch) -> tuple[Array, Array, Array]:
         """The roots, and the range of each one's set numbers."""
@@ -133,7 +134,7 @@ class CudaSetShard(PairShard):
         self._device.launch("round_shares", len(roots), roots, len(roots), keyed, lows, highs)
         return roots, lows, highs
 
-    def _grow(self, groups: Groups, stops: Array, room: int, batch: Batch) -> Growth:
+    def _grow(self, groups: Groups, is_sentinel: Array, room: int, batch: Batch) -> Growth:
         assert groups.starts is not None
         sets = int(groups.starts[-1])
         room = min(room, 1 << (sets * self.graph.vertices).bit_length())
@@ -144,13 +145,14 @@ class CudaSetShard(PairShard):
             counters=cupy.zeros(3, np.uint64),
             roots=cupy.empty(sets, np.int32),
             keys=cupy.empty(sets, np.uint32),
-            sizes=cupy.zeros(sets, np.uint32),
+            widths=cupy.empty(sets, np.uint64),
+            has_grown=cupy.zeros(sets, np.uint32),
             stopped_at=cupy.empty(sets, np.uint32),
-            stops=stops,
+            is_sentinel=is_sentinel,
             hits=cupy.zeros(self.graph.vertices, np.uint32),
             visits=cupy.zeros(self.graph.vertices, np.uint32),
             room=room,
-            most_members=batch.most_members,
+            width_limit=batch.width_limit,
             steps=batch.steps,
         )
         self._device.launch("start_sets", groups.groups, self._incoming, groups, growth)
@@ -162,23 +164,23 @@ class CudaSetShard(PairShard):
             self._device.launch("grow_sets", end - begin, self._incoming, growth, begin, end, level)
             begin, level = end, level + 1
 
-    def _keep(self, growth: Growth, used: int, visits: int, kept: bool) -> np.ndarray:
-        """Store the sets that were not stopped, and return the growth's figures."""
-        whole, figures = growth.stopped_at == 0, np.zeros(FIGURES, dtype=np.int64)
-        sizes, classes = growth.sizes[whole], cupy.zeros(SIZE_CLASSES, dtype=np.int64)
-        limits = cupy.asarray(np.uint32(1) << np.arange(SIZE_CLASSES, dtype=np.uint32))
-        cupy.add.at(classes, cupy.searchsorted(limits, sizes) * (not kept), 1)
-        figures[STOPPED], figures[VISITS] = len(whole) - len(sizes), visits
-        figures[SIZES:] = classes.get()
+    def _keep(self, growth: Growth, used: int, edges: int, kept: bool) -> np.ndarray:
+        """Store the sets that were not stopped, and return the growth's counters."""
+        whole, counters = growth.stopped_at == 0, np.zeros(COUNTERS, dtype=np.int64)
+        widths = (growth.widths[whole].astype(np.int64) - 1) % MAX_WIDTH + 1
+        classes = cupy.zeros(len(WIDTH_CLASSES), dtype=np.int64)
+        cupy.add.at(classes, cupy.searchsorted(cupy.asarray(WIDTH_CLASSES), widths), 1)
+        counters[STOPPED], counters[EDGES] = len(whole) - len(widths), edges
+        counters[WIDTHS:] = classes.get()
         if kept:
-            self._hits += growth.hits
+            self._hit_counts += growth.hits
             self._visits += growth.visits
             members, sets = growth.members[:used], growth.sets[:used]
-            eligible, grown = self.population.eligible, whole & (growth.sizes > 0)
+            eligible, grown = self.population.eligible, whole & (growth.has_grown > 0)
             stored = cupy.flatnonzero(grown[sets] & eligible[members])
             alone = growth.roots[whole & ~grown & eligible[growth.roots]]
             cupy.add.at(self._totals, cupy.concatenate([members[stored], alone]), 1)
             numbers = self._running(grown)
             self._store(members[stored], numbers[sets[stored]], int(numbers[-1]))
-            figures[MEMBERS] = len(stored)
-        return figures
+            counters[MEMBERS] = len(stored)
+        return counters

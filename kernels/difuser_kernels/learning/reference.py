@@ -96,7 +96,7 @@ def score(
     return scores
 
 
-def pool(in_edges: Edges, record: Record, prior: Prior, by_source: bool) -> np.ndarray:
+def pool_evidence(in_edges: Edges, record: Record, prior: Prior, by_source: bool) -> np.ndarray:
     """For each source or target, the successes of its edges and those that the prior expects.
 
     They are in POOL_UNIT. However often an edge was tried, it counts as one edge: it weighs no

@@ -1,1 +1,1 @@
-"""Reverse sets: what they are, what a shard of them answers, and their plain definition."""
+"""Reverse-reachable (RR) sets: how they are drawn and stored, and their plain definition."""

@@ -1,4 +1,7 @@
-"""Move seeds up chains of certain edges: on a long one, few samples tell its head from the rest."""
+"""Chains of edges with probability 1. Along them, what a vertex reaches is known without samples.
+
+A vertex's parent is the source of its first certain in-edge, or -1.
+"""
 
 import numpy as np
 
@@ -9,39 +12,71 @@ from difuser_kernels.sets.batch import Population
 from difuser_kernels.sets.in_edges import InEdges
 
 
-def climb(
-    graph: InEdges, population: Population, seeds: np.ndarray, existing: np.ndarray
-) -> np.ndarray:
-    """Replace each seed by a vertex that surely reaches it and more, for no more money."""
-    taken, climbed = {*seeds.tolist(), *existing.tolist()}, seeds.copy()
-    has_chain = graph.peaks(seeds) == CERTAIN
-    for at in np.flatnonzero(has_chain).tolist():
-        chain = {int(seeds[at]): 0}
-        while (parent := _certain_parent(graph, population, next(reversed(chain)))) >= 0:
-            if parent in chain or parent in taken:
-                # All that is above is worth the same on a cycle, and nothing below a seed.
-                chain = dict.fromkeys(list(chain)[: chain.get(parent, 0) + 1], 0)
+class Chains:
+    """The parents of a graph's vertices, on the host."""
+
+    def __init__(self, graph: InEdges) -> None:
+        xp, self._graph = array_module(graph.records), graph
+        children = xp.flatnonzero(graph.records[:, 1] >= np.uint64(CERTAIN << 32))
+        places = graph.records[children, 0].astype(np.int64)
+        if graph.thresholds is not None and len(children):
+            certain = xp.flatnonzero(graph.thresholds == CERTAIN)
+            places = certain[xp.searchsorted(certain, places)]
+        self._parents = np.full(graph.vertices, -1, dtype=np.int32)
+        children, parents = to_host(children), to_host(graph.sources[places])
+        self._parents[children] = parents
+        # A walk gains nothing by stopping one edge early, so only longer chains are followed.
+        self._deep = children[self._parents[parents] >= 0].astype(np.int32)
+
+    def below(self, vertices: np.ndarray) -> np.ndarray:
+        """These, and the vertices with a grandparent that descend from one of them."""
+        if not len(deep := self._deep):
+            return vertices
+        # The last entry stands for -1.
+        reached, above = np.zeros(len(self._parents) + 1, dtype=bool), np.append(self._parents, -1)
+        reached[vertices], waiting = True, deep
+        # Pointer jumping: each pass looks twice as far up.
+        for _ in range(len(deep).bit_length() + 1):
+            reached[waiting] |= reached[above[waiting]]
+            above[waiting] = above[above[waiting]]
+            if not len(waiting := waiting[(above[waiting] >= 0) & ~reached[waiting]]):
                 break
-            chain[parent] = len(chain)
-        climbed[at] = top = _last_counted(population, list(chain))
-        taken ^= {top} ^ {int(seeds[at])}
-    return climbed
+        return np.concatenate([vertices, deep[reached[deep]]])
 
+    def climb(self, population: Population, seeds: np.ndarray, existing: np.ndarray) -> np.ndarray:
+        """Replace each seed by a vertex that surely reaches it and more, for no more money.
 
-def _certain_parent(graph: InEdges, population: Population, vertex: int) -> int:
-    """The first source of a certain edge into a vertex that could take its place, or -1."""
-    costs = population.costs
-    start, word = to_host(graph.records[vertex]).tolist()
-    if word >> 32 < CERTAIN:
-        return -1
-    span = slice(start, start + (word & WORD))
-    sources = graph.sources[span]
-    fits = population.eligible[sources]
-    if graph.thresholds is not None:
-        fits &= graph.thresholds[span] == CERTAIN
-    if costs is not None:
-        fits &= costs[sources] <= costs[vertex]
-    return int(sources[array_module(fits).argmax(fits)]) if fits.any() else -1
+        On a long chain, few samples would tell its head from the rest.
+        """
+        taken, climbed = {*seeds.tolist(), *existing.tolist()}, seeds.copy()
+        for at in np.flatnonzero(self._parents[seeds] >= 0).tolist():
+            chain = {int(seeds[at]): 0}
+            while (parent := self._substitute(population, next(reversed(chain)))) >= 0:
+                if parent in chain or parent in taken:
+                    # All that is above is worth the same on a cycle, and nothing below a seed.
+                    chain = dict.fromkeys(list(chain)[: chain.get(parent, 0) + 1], 0)
+                    break
+                chain[parent] = len(chain)
+            climbed[at] = top = _last_counted(population, list(chain))
+            taken ^= {top} ^ {int(seeds[at])}
+        return climbed
+
+    def _substitute(self, population: Population, vertex: int) -> int:
+        """The first source of a certain edge into a vertex that could take its place, or -1."""
+        graph, costs, parent = self._graph, population.costs, self._parents.item(vertex)
+        if parent < 0 or (
+            population.eligible[parent] and (costs is None or costs[parent] <= costs[vertex])
+        ):
+            return parent
+        start, word = to_host(graph.records[vertex]).tolist()
+        span = slice(start, start + (word & WORD))
+        sources = graph.sources[span]
+        fits = population.eligible[sources]
+        if graph.thresholds is not None:
+            fits &= graph.thresholds[span] == CERTAIN
+        if costs is not None:
+            fits &= costs[sources] <= costs[vertex]
+        return int(sources[array_module(fits).argmax(fits)]) if fits.any() else -1
 
 
 def _last_counted(population: Population, chain: list[int]) -> int:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from difuser_kernels.arrays import Array, array_module, to_host
+from difuser_kernels.arrays import Array
 from difuser_kernels.edges import CERTAIN, Edges
 
 # Edges that are both many and likely each get a coin: its skips would have to wait for each other.
@@ -32,14 +32,14 @@ LONGEST_GAP = np.float32(CERTAIN - 128)
 class InEdges:
     """The in-edges of each vertex, by ascending source.
 
-    records[v] holds the place of v's first in-edge, and then its peak << 32 | its in-degree. The
-    peak is the largest threshold into it.
+    records[v] holds the place of v's first in-edge, and then its maximum << 32 | its in-degree. The
+    maximum is the largest fixed-point probability of an edge into it.
     """
 
     records: Array  # uint64[vertices, 2]
-    strengths: Array  # int64: CERTAIN times each vertex's expected live paths of one or two edges
+    hub_scores: Array  # int64: CERTAIN times a vertex's expected live paths of one or two edges
     sources: Array  # int32
-    thresholds: Array | None  # uint32; None if every edge has its target's peak
+    thresholds: Array | None  # uint32; None if every edge has its target's maximum
     floors: Array | None  # uint32; None as well then, and under independent cascade
     is_linear: bool
     outgoing: Edges | None = None  # the same edges by source, where the host holds them anyway
@@ -48,12 +48,8 @@ class InEdges:
     def vertices(self) -> int:
         return len(self.records)
 
-    def peaks(self, vertices: np.ndarray) -> np.ndarray:
-        """The peaks of some vertices, on the host."""
-        return to_host(self.records[array_module(self.records).asarray(vertices), 1]) >> 32
 
-
-def surprise(point: int) -> np.float32:
+def exponential(point: int) -> np.float32:
     """-log(1 - point / CERTAIN), with the point kept between 0 and CERTAIN."""
     rest = CERTAIN - min(max(point, 1), CERTAIN - 1)
     halvings = 31 - rest.bit_length()
@@ -64,7 +60,7 @@ def surprise(point: int) -> np.float32:
     return np.float32(halvings) * LOG_2 + s * series
 
 
-def gap(point: int, peak: int) -> int:
+def gap(point: int, maximum: int) -> int:
     """How many dead edges come before the next live one, for a uniform point below CERTAIN."""
-    scale = np.float32(peak < CERTAIN) / surprise(peak)
-    return int(min(surprise(point) * scale, LONGEST_GAP))
+    scale = np.float32(maximum < CERTAIN) / exponential(maximum)
+    return int(min(exponential(point) * scale, LONGEST_GAP))

@@ -1,235 +1,201 @@
-"""A shard of reverse sets: the whole graph's in-edges, and one share of the sets.
+"""A shard of RR sets: the whole graph's in-edges, and one share of the sets.
 
-As with a shard of samples, every operation names all that it rests on, and state only saves work.
-The sets never leave. Answers are short int64 arrays on the host, and add up over the shards.
+Every operation names all the batches that it rests on, so a shard's state only saves work, and a
+new shard gives the same answer. Answers are integers on the host, and add up over the shards.
 """
 
+import math
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from difuser_kernels.arrays import Array, array_module, to_host
-from difuser_kernels.sets.batch import FIGURES, LEAST_COST, Batch, Population
-from difuser_kernels.sets.chains import climb
-from difuser_kernels.sets.covering import Goal, cover
+from difuser_kernels.edges import MAX_VERTICES
+from difuser_kernels.sets.batch import COUNTERS, LEAST_COST, Batch, Population
+from difuser_kernels.sets.chains import Chains
+from difuser_kernels.sets.coverage import Coverage
 from difuser_kernels.sets.in_edges import InEdges
 
 Batches = tuple[Batch, ...]
 
-WHOLE = 1 << 14
-"""A price of 1, and the share of a candidate that is picked whole."""
+
+@dataclass(frozen=True)
+class Cutoff:
+    """Asks for the vertices whose gain may be more than `priority`.
+
+    With an `allowance` it asks for those that cost no more, and may gain so much for their cost.
+    A gain is a count of sets, raised by at most `errors` standard errors of those beyond `own`.
+    """
+
+    priority: float
+    allowance: float | None = None
+    errors: float = 0.0
+    own: int = 0
+
+    def most_gain(self, counts: Array) -> Array:
+        return counts + self.errors * array_module(counts).sqrt((counts - self.own).clip(min=0))
+
+    def least_count(self, gain: float) -> float:
+        """The inverse of `most_gain`."""
+        beyond, half = max(gain - self.own, 0), self.errors / 2
+        return gain - self.errors * (math.sqrt(beyond + half**2) - half)
 
 
-@dataclass(frozen=True, eq=False)
-class Step:
-    """A change of prices: each set's rises by `length` times (1 - the shares of its members)."""
+class Drawn(NamedTuple):
+    counters: np.ndarray  # of the last batch
+    leaders: np.ndarray  # int32, ascending
 
-    rows: np.ndarray  # int64
-    shares: np.ndarray  # int64, from 0 to twice WHOLE
-    length: int  # up to WHOLE
+    @property
+    def nbytes(self) -> int:
+        return self.counters.nbytes + self.leaders.nbytes
 
 
 class SetShard(ABC):
-    """The bookkeeping that all back ends share. `listed` holds ascending vertices, as int32."""
+    """The bookkeeping that all back ends share."""
 
     def __init__(self, graph: InEdges, population: Population, share: int, shares: int) -> None:
         self.graph, self.population, self.share, self.shares = graph, population, share, shares
         self._xp = array_module(graph.records)
         self._lock = threading.Lock()
         self._batches: Batches | None = None
-        self._tallies: list[np.ndarray] = []
-        self._listed: bytes | None = None
-        self._seeds = np.empty(0, dtype=np.int64)
-        self._steps: list[bytes] | None = None
+        self._counters: list[np.ndarray] = []
 
-    def draw(self, batches: Batches) -> np.ndarray:
-        """The figures of the last batch's `Tally`. One that is not kept leaves the sets alone."""
+    def draw(self, batches: Batches, cutoff: Cutoff | None = None) -> Drawn:
+        """Draw any missing batches, and name the vertices that pass this shard's part of a cutoff.
+
+        So a vertex that no shard names does not pass the whole cutoff.
+        """
+        nobody = np.empty(0, dtype=np.int32)
         if batches and not batches[-1].kept:
             with self._holding(self._batches or ()):
-                return self._draw(batches[-1])
+                return Drawn(self._draw(batches[-1], self._sentinels(batches[-1])), nobody)
         with self._holding(batches):
-            return self._tallies[-1] if batches else np.zeros(FIGURES, dtype=np.int64)
+            counters = self._counters[-1] if batches else np.zeros(COUNTERS, dtype=np.int64)
+            return Drawn(counters, nobody if cutoff is None else self._leaders(cutoff))
 
-    def leaders(
-        self, batches: Batches, least: float, per_cost: bool, allowance: float
-    ) -> np.ndarray:
-        """The vertices in more than this shard's share of `least` sets, or that for their cost.
-
-        An affordable vertex that no shard names is in at most `least` sets in all.
-        """
+    def gather(self, batches: Batches, listed: np.ndarray, with_hits: bool = False) -> Coverage:
+        """The sets of these vertices, which are ascending int32."""
         with self._holding(batches):
-            costs, bar = self.population.costs, least / self.shares
-            if costs is None:
-                return to_host(self._above(int(bar)))
-            bar *= 1 - 1e-9 if per_cost else 1
-            named = self._above(int(bar * self._least_cost if per_cost else bar))
-            leads = self._counts(named) / costs[named] > bar if per_cost else True
-            return to_host(named[(costs[named] <= allowance + LEAST_COST) & leads])
+            coverage = self._gather(listed)
+            if not with_hits:
+                return coverage
+            hits = np.array([to_host(column) for column in self._hits(listed)], dtype=np.int64)
+            return replace(coverage, hits=hits)
 
-    def bar(self, batches: Batches, rank: int, per_cost: bool) -> float:
-        """About the priority of the vertex at this rank, from every few vertices of a long list."""
+    def work_at(self, batches: Batches, listed: np.ndarray) -> np.ndarray:
+        """For each vertex, its reads times its visits, less the stored sets that count it."""
         with self._holding(batches):
-            step = max(rank // 32, 1)
-            priorities, costs = self._counts(slice(None, None, step)), self.population.costs
-            priorities = (
-                priorities / costs[::step] if per_cost and costs is not None else priorities
-            )
-            priorities = priorities[priorities > 0]
-            place = len(priorities) - rank // step
-            return float(self._xp.partition(priorities, place)[place]) if place >= 0 else 0.0
+            return to_host(self._work_at(self._xp.asarray(listed)))
 
-    def counts(self, batches: Batches, vertices: np.ndarray) -> np.ndarray:
-        """The sets that each of these vertices is in."""
+    def busiest(self, batches: Batches, least: float) -> np.ndarray:
+        """The vertices whose `work_at` is more than this shard's part of `least`."""
         with self._holding(batches):
-            return to_host(self._counts(self._xp.asarray(vertices)))
-
-    def luck(self, batches: Batches, listed: np.ndarray) -> np.ndarray:
-        """[3, listed]: the sets that each is in, its hits, and its chances of a hit by an edge.
-
-        A vertex is hit when it is a set's root, and whenever a walk finds an out-edge of it live,
-        also in a set that has it already or is stopped later. Each visit to an out-neighbour is a
-        chance, which counts as much as the edge's threshold.
-        """
-        with self._holding(batches):
-            counts = self._counts(self._xp.asarray(listed))
-            columns = counts, self._hits_of(listed), self._chances(listed)
-            return np.array([to_host(column) for column in columns], dtype=np.int64)
-
-    def probe(
-        self,
-        batches: Batches,
-        listed: np.ndarray,
-        seeds: np.ndarray,
-        rows: np.ndarray,
-        in_turn: bool,
-    ) -> np.ndarray:
-        """[1 + in_turn, rows]: the sets that each adds to the seeds, and to those before it too."""
-        with self._holding(batches, listed):
-            return self._probe_after(seeds, rows, in_turn)
-
-    def cover(self, batches: Batches, listed: np.ndarray, goal: Goal) -> np.ndarray | None:
-        """What `covering.cover` returns, if this shard has all the sets."""
-        with self._holding(batches, listed):
-            return self._cover(goal) if self.shares == 1 else None
+            return to_host(self._busier_than(int(least / self.shares))).astype(np.int32)
 
     def hub(self, taken: np.ndarray, allowance: float) -> int:
-        """The strongest affordable vertex that is not taken, or -1."""
+        """The affordable vertex with the highest two-hop score that is not taken, or -1."""
         with self._holding(self._batches or ()):
             allowed, costs = self.population.eligible, self.population.costs
             if costs is not None:
                 allowed = allowed & (costs <= allowance + LEAST_COST)
-            hub = int(self._xp.argmax(self.graph.strengths))
+            hub = int(self._xp.argmax(self.graph.hub_scores))
             if bool(allowed[hub]) and hub not in taken:
                 return hub
-            strengths = self._xp.where(allowed, self.graph.strengths, -1)
-            strengths[self._xp.asarray(taken)] = -1
-            hub = int(self._xp.argmax(strengths))
-            return hub if int(strengths[hub]) >= 0 else -1
+            scores = self._xp.where(allowed, self.graph.hub_scores, -1)
+            scores[self._xp.asarray(taken)] = -1
+            hub = int(self._xp.argmax(scores))
+            return hub if int(scores[hub]) >= 0 else -1
 
     def climb(self, seeds: np.ndarray, existing: np.ndarray) -> np.ndarray:
-        """See `chains.climb`."""
+        """See `Chains.climb`."""
         with self._holding(self._batches or ()):
-            return climb(self.graph, self.population, seeds, existing)
-
-    def price(self, batches: Batches, listed: np.ndarray, steps: list[Step]) -> np.ndarray:
-        """[1 + listed]: Σ (WHOLE - price) over all sets, then the prices of each candidate's sets.
-
-        Prices start at WHOLE, and each step is clipped to keep them from 0 to WHOLE.
-        """
-        names = [b"%d:%s%s" % (s.length, s.rows.tobytes(), s.shares.tobytes()) for s in steps]
-        with self._holding(batches, listed):
-            if self._steps is None or names[: len(self._steps)] != self._steps:
-                self._reset_prices()
-                self._steps = []
-            for step in steps[len(self._steps) :]:
-                self._move_prices(step)
-            self._steps = names
-            return self._price_sums()
+            return self._chains.climb(self.population, seeds, existing)
 
     @abstractmethod
     def _clear(self) -> None:
         """Drop all sets."""
 
     @abstractmethod
-    def _draw(self, batch: Batch) -> np.ndarray:
-        """Add this shard's share of a batch, and return its figures."""
+    def _draw(self, batch: Batch, sentinels: np.ndarray) -> np.ndarray:
+        """Add this shard's share of a batch, which stops at these. Return its counters."""
 
     @abstractmethod
-    def _drop(self, stops: tuple[int, ...]) -> None:
+    def _drop(self, sentinels: np.ndarray) -> None:
         """Drop the stored sets that hold one of these."""
 
     @abstractmethod
-    def _counts(self, vertices: Array | slice) -> Array:
-        """int64: the sets that each is in, with those of it alone; 0 if it is not eligible."""
+    def _counts(self, vertices: Array) -> Array:
+        """int64: the sets that each is in; 0 if it is not eligible."""
 
     @abstractmethod
-    def _above(self, bar: int) -> Array:
+    def _above(self, count: int) -> Array:
         """The vertices in more than this many sets."""
 
     @abstractmethod
-    def _hits_of(self, listed: np.ndarray) -> Array: ...
+    def _work_at(self, vertices: Array) -> Array: ...
 
     @abstractmethod
-    def _chances(self, listed: np.ndarray) -> Array: ...
+    def _busier_than(self, work: int) -> Array: ...
 
     @abstractmethod
-    def _index(self, listed: np.ndarray) -> None:
-        """Find the sets of each candidate. None is covered."""
+    def _gather(self, listed: np.ndarray) -> Coverage:
+        """The coverage, without hits."""
 
     @abstractmethod
-    def _commit(self, rows: np.ndarray, afresh: bool) -> None:
-        """Cover the sets of these candidates, and if `afresh`, no others."""
+    def _hits(self, listed: np.ndarray) -> tuple[Array, Array]:
+        """The rows of `Coverage.hits`."""
 
-    @abstractmethod
-    def _probe(self, rows: np.ndarray, in_turn: bool) -> np.ndarray:
-        """Return what `probe` does for candidates that are not committed, and leave no mark."""
-
-    @abstractmethod
-    def _reset_prices(self) -> None: ...
-
-    @abstractmethod
-    def _move_prices(self, step: Step) -> None: ...
-
-    @abstractmethod
-    def _price_sums(self) -> np.ndarray: ...
+    @cached_property
+    def _chains(self) -> Chains:
+        return Chains(self.graph)
 
     @cached_property
     def _least_cost(self) -> float:
         costs, eligible = self.population.costs, self.population.eligible
         return 1.0 if costs is None else float(self._xp.where(eligible, costs, costs.max()).min())
 
-    def _cover(self, goal: Goal) -> np.ndarray:
-        return cover(self._probe_after, goal)
+    def _sentinels(self, batch: Batch) -> np.ndarray:
+        """A set that holds a vertex which a sentinel surely reaches would come to hold that too."""
+        sentinels = np.array(batch.sentinels, dtype=np.int32)
+        if not len(sentinels) or batch.steps < MAX_VERTICES:
+            return sentinels
+        return self._chains.below(sentinels)
 
-    def _probe_after(self, seeds: np.ndarray, rows: np.ndarray, in_turn: bool) -> np.ndarray:
-        done = len(self._seeds)
-        continues = seeds[:done].tobytes() == self._seeds.tobytes()
-        self._commit(seeds[done:] if continues else seeds, afresh=not continues)
-        self._seeds = seeds.copy()
-        return self._probe(rows, in_turn)
+    def _leaders(self, cutoff: Cutoff) -> np.ndarray:
+        """A vertex that passes does so on some shard even if all shards had that one's count."""
+        costs = self.population.costs
+        if costs is None or cutoff.allowance is None:
+            count = cutoff.least_count(cutoff.priority) / self.shares
+            return to_host(self._above(int(count))).astype(np.int32)
+        named = self._above(
+            int(cutoff.least_count(cutoff.priority * self._least_cost) / self.shares)
+        )
+        passes = (
+            cutoff.most_gain(self._counts(named) * self.shares) >= cutoff.priority * costs[named]
+        )
+        passes &= costs[named] <= cutoff.allowance + LEAST_COST
+        return to_host(named[passes]).astype(np.int32)
 
     @contextmanager
-    def _holding(self, batches: Batches, listed: np.ndarray | None = None) -> Iterator[None]:
-        """Take the shard for one operation, with these sets drawn and these candidates indexed."""
+    def _holding(self, batches: Batches) -> Iterator[None]:
+        """Take the shard for one operation, with these sets drawn."""
         with self._lock:
             try:
                 if self._batches is None or batches[: len(self._batches)] != self._batches:
                     self._clear()
-                    self._batches, self._tallies, self._listed = (), [], None
-                for batch in batches[len(self._batches) :]:
-                    if batch.purges:
-                        self._drop(batch.stops)
-                    self._tallies.append(self._draw(batch))
-                    self._listed = None
+                    self._batches, self._counters = (), []
+                for at in range(len(self._batches), len(batches)):
+                    sentinels = self._sentinels(batches[at])
+                    if at and batches[at].sentinels != batches[at - 1].sentinels:
+                        self._drop(sentinels)
+                    self._counters.append(self._draw(batches[at], sentinels))
                 self._batches = batches
-                if listed is not None and listed.tobytes() != self._listed:
-                    self._index(listed)
-                    self._listed, self._seeds, self._steps = listed.tobytes(), self._seeds[:0], None
                 yield
             except BaseException:
                 self._batches = None  # An operation that stopped halfway has left its marks.

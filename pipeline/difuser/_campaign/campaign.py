@@ -1,6 +1,6 @@
 """A campaign's constraints, in vertex numbers. Its size follows the side files, not the graph."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -73,9 +73,28 @@ class Campaign:
         return self.vertices if self.values is None else int((self.values.numbers > 0).sum())
 
     @cached_property
-    def least_cost(self) -> float:
-        """That of the cheapest vertex that may be picked."""
-        return float(self.cost_of(np.flatnonzero(self.eligible())).min())
+    def typical_value(self) -> float:
+        """The median of those that are worth anything."""
+        if self.values is None:
+            return 1.0
+        return float(np.median(self.values.numbers[self.values.numbers > 0]))
+
+    @cached_property
+    def least_positive_cost(self) -> float:
+        """That of the cheapest vertex that may be picked and is not free."""
+        costs = self.cost_of(np.flatnonzero(self.eligible()))
+        return float(costs[costs > 0].min(initial=np.inf))
+
+    def beyond_existing(self) -> "Campaign":
+        """The same, but for the value of the existing seeds, to which no pick can add."""
+        if self.values is None or not len(self.existing):
+            return self
+        numbers = np.where(np.isin(self.values.vertices, self.existing), 0, self.values.numbers)
+        return (
+            replace(self, values=PerVertex(self.values.vertices, numbers))
+            if numbers.any()
+            else self
+        )
 
     def after_existing(self, seeds: np.ndarray) -> np.ndarray:
         """The existing seeds and then these, whose gains thus count only what they add."""
@@ -107,7 +126,7 @@ class Campaign:
         return values and Values(backend.place(values.amounts), backend.place(values.boosts))
 
     def population_on(self, backend: Backend) -> Population:
-        """The campaign as reverse sets see it, on a back end's device."""
+        """The campaign as RR sets see it, on a back end's device."""
         roots = worths = costs = None
         if self.values is not None:
             counted = self.values.numbers > 0

@@ -30,7 +30,7 @@ from difuser._cluster.reduction import add, combine
 from difuser._read.plan import Plan
 from difuser_kernels.arrays import Array, array_module, to_host
 from difuser_kernels.edges import EdgeList, common_threshold
-from difuser_kernels.sets.turning import is_even, peaks_into
+from difuser_kernels.sets.transposing import is_uniform, maxima_into
 
 _Census: TypeAlias = tuple[pd.Index, Tally]
 _Bucket: TypeAlias = tuple[Array, Array | None]
@@ -54,7 +54,7 @@ class Contents:
     tally: Tally
     sources: np.ndarray  # the edges out of each cell of the `Grid`
     thresholds: frozenset[int | None]  # that of each part with edges; None if it has several
-    is_even: bool  # whether the edges into any one vertex have the same
+    is_uniform: bool  # whether the edges into any one vertex have the same
     digest: int = 0  # of the edges, if the graph is kept for later calls
 
     def __add__(self, other: "Contents") -> "Contents":
@@ -62,7 +62,7 @@ class Contents:
             self.tally + other.tally,
             self.sources + other.sources,
             self.thresholds | other.thresholds,
-            self.is_even and other.is_even,
+            self.is_uniform and other.is_uniform,
             (self.digest + other.digest) % 2**64,
         )
 
@@ -136,7 +136,7 @@ def finish_part(
     common = common_threshold([edges.thresholds])
     thresholds = [None if common is None else int(common[0])] if len(edges) else []
     even = None not in thresholds or is_known_even
-    even = even or is_even([edges], peaks_into([edges], int(edges.targets.max()) + 1))
+    even = even or is_uniform([edges], maxima_into([edges], int(edges.targets.max()) + 1))
     sources = grid.count_sorted(edges.sources)
     return to_part(edges), Contents(Tally(edges=len(edges)), sources, frozenset(thresholds), even)
 

@@ -27,7 +27,7 @@ from difuser._cluster.reduction import add, combine
 from difuser._cluster.sets import ClusterSets
 from difuser._cluster.shards import ClusterShards, Layout, Traffic
 from difuser._engine.protocol import SetShards, Shards
-from difuser._engine.simulations import Tally
+from difuser._engine.simulations import Outcomes
 from difuser._progress import Progress
 from difuser._request.cluster import ClusterOptions
 from difuser._request.settings import Settings
@@ -120,7 +120,7 @@ class ClusterEngine:
 
     def simulate(
         self, seeds: np.ndarray, simulations: range, key: int, campaign: Campaign, per_vertex: bool
-    ) -> Tally:
+    ) -> Outcomes:
         return self._evaluator.simulate(seeds, simulations, key, campaign, per_vertex)
 
     def sum_over_edges(self, term: Callable[[EdgeList], np.ndarray]) -> np.ndarray:

@@ -15,7 +15,7 @@ from difuser._cluster.reduction import add, combine
 from difuser._cluster.residents import Residents
 from difuser._cluster.room import Room
 from difuser._cluster.shards import ClusterShards, Layout, Traffic
-from difuser._engine.simulations import Tally, run_simulations
+from difuser._engine.simulations import Outcomes, run_simulations
 from difuser_kernels.arrays import Array, to_host
 from difuser_kernels.backend import Backend
 from difuser_kernels.hashing import splitmix
@@ -37,16 +37,16 @@ class Evaluator:
 
     def simulate(
         self, seeds: np.ndarray, simulations: range, key: int, campaign: Campaign, per_vertex: bool
-    ) -> Tally:
-        def attempt() -> Tally | None:
+    ) -> Outcomes:
+        def attempt() -> Outcomes | None:
             if self.uses_fasst or not (copies := self._whole.copies or self._copy_graph(campaign)):
                 return None
             tasks, workers = Tasks(self._job), copies.workers[: len(simulations)]
-            tallies = [
+            shares = [
                 copies.add(tasks, worker, _simulate, share, seeds, key, campaign, per_vertex)
                 for worker, share in zip(workers, _split(simulations, len(workers)), strict=True)
             ]
-            return tasks.result(combine(tasks, add, tallies, workers))
+            return tasks.result(combine(tasks, add, shares, workers))
 
         return self._job.retry(attempt) or self._sample(
             seeds, simulations, key, campaign, per_vertex
@@ -67,8 +67,8 @@ class Evaluator:
 
     def _sample(
         self, seeds: np.ndarray, simulations: range, key: int, campaign: Campaign, per_vertex: bool
-    ) -> Tally:
-        """Tally at least as many samples as simulations were asked for.
+    ) -> Outcomes:
+        """Sum up at least as many samples as simulations were asked for.
 
         The samples of one set share their edge hash, so only its mean is an independent draw. A
         set has one block for each worker, which gives each the narrowest range of X.
@@ -87,7 +87,7 @@ class Evaluator:
                 if reached is not None:
                     ask = methodcaller("sketch", seeds, np.zeros(RANKS, np.int64), samples.blocks)
                     reached += count - shards.reduce(ask, _unvisited, samples.blocks)
-        return Tally.of(gains, draws * count, reached)
+        return Outcomes.of(gains, draws * count, reached)
 
 
 def evaluation_bytes(size: Size, backend: Backend, workers: int) -> int:
@@ -110,7 +110,7 @@ def _simulate(
     key: int,
     campaign: Campaign,
     per_vertex: bool,
-) -> Tally:
+) -> Outcomes:
     return run_simulations(copy.backend, copy.edges, seeds, simulations, key, campaign, per_vertex)
 
 

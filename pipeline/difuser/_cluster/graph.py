@@ -33,12 +33,12 @@ class Size:
     edges: int
     threshold: int | None  # if all edges share one
     has_floors: bool
-    is_even: bool  # whether the edges into any one vertex share theirs
+    is_uniform: bool  # whether the edges into any one vertex share theirs
 
     @classmethod
     def of(cls, vertices: int, contents: Contents, has_floors: bool) -> "Size":
         threshold = next(iter(contents.thresholds)) if len(contents.thresholds) == 1 else None
-        return cls(vertices, contents.tally.edges, threshold, has_floors, contents.is_even)
+        return cls(vertices, contents.tally.edges, threshold, has_floors, contents.is_uniform)
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ from difuser._cluster.residents import Residents
 from difuser_kernels.arrays import Array, array_module
 from difuser_kernels.edges import EdgeList
 from difuser_kernels.sets.in_edges import InEdges
-from difuser_kernels.sets.turning import add_strengths, describe, peaks_into, turned
+from difuser_kernels.sets.transposing import add_hub_scores, describe, maxima_into, transposed
 
 
 class InCopy:
@@ -36,8 +36,8 @@ class InCopy:
             xp.empty((size.vertices, 2), np.uint64),
             xp.empty(size.vertices, np.int64),
             xp.empty(size.edges, np.int32),
-            None if size.is_even else xp.empty(size.edges, np.uint32),
-            None if size.is_even or not size.has_floors else xp.empty(size.edges, np.uint32),
+            None if size.is_uniform else xp.empty(size.edges, np.uint32),
+            None if size.is_uniform or not size.has_floors else xp.empty(size.edges, np.uint32),
             size.has_floors,
         )
         self._ends = {0: 0}  # the place of the first edge into some vertices
@@ -66,18 +66,18 @@ def copy_in_edges(
     for first in range(0, len(graph.parts), step):
         tasks, ranges = Tasks(job), graph.targets[first : first + step]
         slabs = [
-            tasks.add(_turn, hardware, targets, graph.size.is_even, part, on=home)
+            tasks.add(_transpose, hardware, targets, graph.size.is_uniform, part, on=home)
             for targets, (part, home) in zip(ranges, graph.parts[first:], strict=False)
         ]
         tasks.results([copies.add(tasks, worker, _paste, ranges, *slabs) for worker in workers])
 
     tasks = Tasks(job)
-    ranges, sums = _add_strengths(tasks, graph, workers)
-    tasks.results([copies.add(tasks, w, _paste_strengths, ranges, *sums) for w in workers])
+    ranges, sums = _add_hub_scores(tasks, graph, workers)
+    tasks.results([copies.add(tasks, w, _paste_hub_scores, ranges, *sums) for w in workers])
     return copies
 
 
-def _add_strengths(
+def _add_hub_scores(
     tasks: Tasks, graph: ClusterGraph, workers: Sequence[str]
 ) -> tuple[list[range], list[TaskRef]]:
     """Every part has some of a vertex's out-edges, so each sum is for a range of sources."""
@@ -88,17 +88,17 @@ def _add_strengths(
         onward[home] += part, targets.start, tasks.add(add, *terms, on=home)
     ranges, sums = Grid(graph.size.vertices).cut(graph.sources, len(workers)), []
     for sources, worker in zip(ranges, workers, strict=True):
-        terms = [tasks.add(_strengths, sources, *given, on=at) for at, given in onward.items()]
+        terms = [tasks.add(_hub_scores, sources, *given, on=at) for at, given in onward.items()]
         sums.append(tasks.add(add, *terms, on=worker))
     return ranges, sums
 
 
-def _turn(hardware: Hardware, targets: range, is_even: bool, part: Part) -> Part:
+def _transpose(hardware: Hardware, targets: range, is_uniform: bool, part: Part) -> Part:
     backend = hardware.open()
     edges = _renumbered(placed(part, backend), 0, targets.start)
-    grouped = backend.assemble([turned(edges, is_even)], len(targets), keeps_order=True)
-    records = describe(grouped.offsets, peaks_into([edges], len(targets)))
-    if is_even:
+    grouped = backend.assemble([transposed(edges, is_uniform)], len(targets), keeps_order=True)
+    records = describe(grouped.offsets, maxima_into([edges], len(targets)))
+    if is_uniform:
         return records, grouped.targets
     # A part may share one threshold although the graph does not.
     columns = grouped.targets, grouped.thresholds.copy(), grouped.floors
@@ -113,16 +113,18 @@ def _paste(copy: InCopy, ranges: list[range], *slabs: Part) -> None:
 def _outflows(sources: range, *parts: Part) -> Array:
     outflows = array_module(parts[0][0]).zeros(len(sources), dtype=np.int64)
     for part in parts:
-        add_strengths(outflows, _renumbered(out_of(sources, part), sources.start, 0))
+        add_hub_scores(outflows, _renumbered(out_of(sources, part), sources.start, 0))
     return outflows
 
 
-def _strengths(sources: range, *given: Any) -> Array:
+def _hub_scores(sources: range, *given: Any) -> Array:
     """`given` holds some parts, each followed by its first target and its targets' outflows."""
-    strengths = array_module(given[0][0]).zeros(len(sources), dtype=np.int64)
+    hub_scores = array_module(given[0][0]).zeros(len(sources), dtype=np.int64)
     for part, first, outflows in zip(given[::3], given[1::3], given[2::3], strict=True):
-        add_strengths(strengths, _renumbered(out_of(sources, part), sources.start, first), outflows)
-    return strengths
+        add_hub_scores(
+            hub_scores, _renumbered(out_of(sources, part), sources.start, first), outflows
+        )
+    return hub_scores
 
 
 def _renumbered(edges: EdgeList, source: int, target: int) -> EdgeList:
@@ -132,6 +134,6 @@ def _renumbered(edges: EdgeList, source: int, target: int) -> EdgeList:
     return replace(edges, sources=sources, targets=targets)
 
 
-def _paste_strengths(copy: InCopy, ranges: list[range], *sums: Array) -> None:
-    for sources, strengths in zip(ranges, sums, strict=True):
-        copy.graph.strengths[sources.start : sources.stop] = copy.backend.place(strengths)
+def _paste_hub_scores(copy: InCopy, ranges: list[range], *sums: Array) -> None:
+    for sources, hub_scores in zip(ranges, sums, strict=True):
+        copy.graph.hub_scores[sources.start : sources.stop] = copy.backend.place(hub_scores)

@@ -100,16 +100,16 @@ def _vary(
     part: Part,
     counts: Array | None = None,
 ) -> tuple[Part, Contents]:
-    edges, is_even = replace(placed(part, hardware.open()), floors=None), size.is_even
+    edges, is_uniform = replace(placed(part, hardware.open()), floors=None), size.is_uniform
     needed, has_floors = variant.bytes_needed(len(edges)), variant.model == "lt"
     needed += has_floors * floor_bytes(size.vertices, len(edges), slice_length(edges.targets))
     require_memory(needed, hardware.free_bytes(1), f"Changing {len(edges):,} edges", MORE_MEMORY)
     if variant.probability is not None:
         thresholds = reweighed(edges, counts, variant.probability, variant.random_seed)
-        edges, is_even = replace(edges, thresholds=thresholds), variant.probability.kind == "wc"
+        edges, is_uniform = replace(edges, thresholds=thresholds), variant.probability.kind == "wc"
     if variant.blocked:
         edges = unblocked(edges, variant.blocked, size.vertices)
-    return finish_part(edges, has_floors, is_even, labels, Grid(size.vertices))
+    return finish_part(edges, has_floors, is_uniform, labels, Grid(size.vertices))
 
 
 def _fetch(part: Part, counts: Array | None = None) -> list[np.ndarray]:

@@ -1,9 +1,9 @@
-"""Reverse sets on the workers. Each holds all the in-edges, and draws its share of the sets."""
+"""RR sets on the workers. Each holds all the in-edges, and draws its share of the sets."""
 
 import time
 from collections.abc import Callable
 from functools import partial
-from operator import methodcaller
+from operator import attrgetter
 from typing import TypeVar
 
 from difuser._campaign.campaign import Campaign
@@ -18,7 +18,7 @@ from difuser._cluster.shards import Traffic
 from difuser._engine.sets import LEAST_MEMBERS, LocalSets
 from difuser_kernels.backend import Backend
 from difuser_kernels.sets.shard import SetShard
-from difuser_kernels.sets.turning import TURNING_BYTES, in_edge_bytes
+from difuser_kernels.sets.transposing import TRANSPOSING_BYTES, in_edge_bytes
 
 T = TypeVar("T")
 
@@ -39,12 +39,10 @@ class ClusterSets:
         self._held = Renewed(job, self._place)
         job.retry(self._held.get)
         job.spares.append(self._drop)  # Every question names the sets, so they can be drawn again.
+        self.most_members: int = min(self._ask(attrgetter("most_members")))
 
     def each(self, ask: Callable[[SetShard], T]) -> list[T]:
-        return [answer for (answer,) in self._ask(methodcaller("each", ask))]
-
-    def has_room(self, members: int) -> bool:
-        return all(self._ask(methodcaller("has_room", members)))
+        return [answer for (answer,) in self._ask(partial(LocalSets.each, ask=ask))]
 
     def close(self) -> None:
         self._job.spares.remove(self._drop)
@@ -84,12 +82,12 @@ class ClusterSets:
 
 def sampling_bytes(size: Size, backend: Backend, workers: int) -> int:
     """The least that reverse sampling takes on a worker, however many there are."""
-    grouping = wave_bytes(size) + TURNING_BYTES * size.vertices // waves_for(size.edges)
+    grouping = wave_bytes(size) + TRANSPOSING_BYTES * size.vertices // waves_for(size.edges)
     return _in_edge_bytes(size) + max(grouping, backend.set_bytes(size.vertices, LEAST_MEMBERS))
 
 
 def _in_edge_bytes(size: Size) -> int:
-    return in_edge_bytes(size.vertices, size.edges, size.is_even, size.has_floors)
+    return in_edge_bytes(size.vertices, size.edges, size.is_uniform, size.has_floors)
 
 
 def _make_sets(

@@ -17,7 +17,7 @@ from difuser._clean.variants import Variant, reweighed, unblocked
 from difuser._engine.backends import cpu_backend
 from difuser._engine.remedies import elsewhere, fewer_samples, one_of
 from difuser._engine.sets import LocalSets
-from difuser._engine.simulations import Tally, run_simulations
+from difuser._engine.simulations import Outcomes, run_simulations
 from difuser._errors import ResourceError
 from difuser._memory import require_memory
 from difuser._progress import Progress
@@ -145,16 +145,18 @@ class EmbeddedEngine:
     def in_edges(self) -> InEdges:
         """The edges by target, which reverse sets follow."""
         edges, backend = self._edges, self._backend
-        is_even = is_shared(edges.thresholds) or self.summary.probability == "wc"
+        is_uniform = is_shared(edges.thresholds) or self.summary.probability == "wc"
         self._require(
-            backend.turning_bytes(edges.vertices, len(edges), is_even, edges.floors is not None),
+            backend.transposing_bytes(
+                edges.vertices, len(edges), is_uniform, edges.floors is not None
+            ),
             f"Grouping {len(edges):,} edges by target",
         )
-        return self._backend.turn(edges)
+        return self._backend.transpose(edges)
 
     def simulate(
         self, seeds: np.ndarray, simulations: range, key: int, campaign: Campaign, per_vertex: bool
-    ) -> Tally:
+    ) -> Outcomes:
         if not self._has_simulated:  # Asking for the free memory takes as long as a small job.
             self._require(self._backend.simulation_bytes(campaign.vertices), "Evaluating the seeds")
             self._has_simulated = True

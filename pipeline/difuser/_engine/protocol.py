@@ -13,7 +13,7 @@ import numpy as np
 from difuser._campaign.campaign import Campaign
 from difuser._clean.graph import Graph, Labelled
 from difuser._clean.variants import Variant
-from difuser._engine.simulations import Tally
+from difuser._engine.simulations import Outcomes
 from difuser._progress import Progress
 from difuser_kernels.arrays import Array
 from difuser_kernels.edges import EdgeList
@@ -49,13 +49,13 @@ class Shards(Protocol):
 
 
 class SetShards(Protocol):
-    """A group of shards that own all the reverse sets between them."""
+    """A group of shards that own all the RR sets between them."""
+
+    most_members: int
+    """How many members of stored sets would fit, in all."""
 
     def each(self, ask: Callable[[SetShard], T]) -> list[T]:
         """Ask every shard for a short answer."""
-
-    def has_room(self, members: int) -> bool:
-        """Whether sets with this many members in all would fit."""
 
 
 class Engine(Labelled, Protocol):
@@ -86,7 +86,7 @@ class Engine(Labelled, Protocol):
 
     def simulate(
         self, seeds: np.ndarray, simulations: range, key: int, campaign: Campaign, per_vertex: bool
-    ) -> Tally:
+    ) -> Outcomes:
         """Run these simulations of the evaluator. The range starts at a multiple of 64."""
 
     def sum_over_edges(self, term: Callable[[EdgeList], np.ndarray]) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""A shard of reverse sets on one device, with the room that it has."""
+"""A shard of RR sets on one device, with the room that it has."""
 
 from collections.abc import Callable
 from typing import TypeVar
@@ -13,6 +13,7 @@ from difuser_kernels.sets.shard import SetShard
 T = TypeVar("T")
 
 LEAST_MEMBERS = 1 << 20
+_THREADS_SHARE = 3  # A third of the spare memory is for more threads, whether there are any or not.
 
 
 class LocalSets:
@@ -27,18 +28,22 @@ class LocalSets:
         share: int = 0,
         shares: int = 1,
     ) -> None:
-        self._backend, self._free = backend, free
+        least = backend.set_bytes(graph.vertices, LEAST_MEMBERS)
         require_memory(
-            backend.set_bytes(graph.vertices, LEAST_MEMBERS),
+            least,
             free,
             f"Reverse sampling on {graph.vertices:,} vertices",
             one_of(elsewhere(backend.name)),
         )
-        self.shard = backend.set_shard(graph, campaign.population_on(backend), share, shares)
+        for_threads = (free - least) // _THREADS_SHARE
+        member_bytes = (
+            backend.set_bytes(graph.vertices, 2 * LEAST_MEMBERS) - least
+        ) / LEAST_MEMBERS
+        self.most_members = shares * (
+            LEAST_MEMBERS + int((free - least - for_threads) / member_bytes)
+        )
+        population = campaign.population_on(backend)
+        self.shard = backend.set_shard(graph, population, share, shares, for_threads)
 
     def each(self, ask: Callable[[SetShard], T]) -> list[T]:
         return [ask(self.shard)]
-
-    def has_room(self, members: int) -> bool:
-        own = members // self.shard.shares
-        return self._backend.set_bytes(self.shard.graph.vertices, own) <= self._free

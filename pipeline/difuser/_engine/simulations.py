@@ -1,20 +1,31 @@
 """Run the evaluator's simulations on one device, and sum them up."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from difuser._campaign.campaign import Campaign
-from difuser_kernels.arrays import to_host
+from difuser_kernels.arrays import array_module, to_host
 from difuser_kernels.backend import Backend
-from difuser_kernels.edges import Edges
+from difuser_kernels.edges import CERTAIN, Edges, held_once
+from difuser_kernels.hashing import derive_key
+from difuser_kernels.values import Values
 
 _CELLS_AT_ONCE = 1 << 22
+_PROBED_EDGES = 64
 
 
 @dataclass(frozen=True)
-class Tally:
-    """Sums over simulations, in units of value. The tallies of disjoint simulations add up.
+class Probe:
+    """How far one simulation could lie from the rest, by events too rare to have been seen."""
+
+    outbreak: float  # the largest cascade that vertices all over the graph add to the seeds'
+    last_gains: np.ndarray  # what each seed adds to the seeds after it, beyond its own value
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Sums over simulations, in units of value. Those of disjoint simulations add up.
 
     A draw is one independent observation: a simulation, or the mean of a group of correlated ones.
     """
@@ -24,23 +35,27 @@ class Tally:
     gains: np.ndarray  # float64[seeds]: the sum over draws of each seed's gain
     squares: np.ndarray  # float64[seeds]: the sum over draws of the squared spread up to each seed
     reached: np.ndarray | None  # int64[vertices]: the simulations that reach each vertex
+    work: float = np.inf  # about how many edges were read
+    probe: Probe | None = None  # It comes with simulation 0, unless nothing is left to chance.
 
     @classmethod
-    def of(cls, gains: np.ndarray, simulations: int, reached: np.ndarray | None) -> "Tally":
+    def of(cls, gains: np.ndarray, simulations: int, reached: np.ndarray | None) -> "Outcomes":
         """Sum up gains[draw, seed]."""
         gains = gains.astype(np.float64, copy=False)
         spreads = gains.cumsum(axis=1)
         sums, squares = np.einsum("ds->s", gains), np.einsum("ds,ds->s", spreads, spreads)
         return cls(simulations, len(gains), sums, squares, reached)
 
-    def __add__(self, other: "Tally") -> "Tally":
+    def __add__(self, other: "Outcomes") -> "Outcomes":
         reached = self.reached if other.reached is None else self.reached + other.reached
-        return Tally(
+        return Outcomes(
             self.simulations + other.simulations,
             self.draws + other.draws,
             self.gains + other.gains,
             self.squares + other.squares,
             reached,
+            self.work + other.work,
+            self.probe or other.probe,
         )
 
 
@@ -52,15 +67,52 @@ def run_simulations(
     key: int,
     campaign: Campaign,
     per_vertex: bool,
-) -> Tally:
-    """Tally one or more simulations on a whole graph that is on the back end's device."""
-    reached = backend.place(np.zeros(edges.vertices, dtype=np.int64)) if per_vertex else None
-    values = campaign.values_on(backend)
-    step = max(1, _CELLS_AT_ONCE // len(seeds))
-    total = Tally(0, 0, np.zeros(len(seeds)), np.zeros(len(seeds)), None)
+) -> Outcomes:
+    """Sum up one or more simulations on a whole graph that is on the back end's device."""
+    values, step = campaign.values_on(backend), max(1, _CELLS_AT_ONCE // len(seeds))
+    reached = backend.place(np.zeros(edges.vertices, np.int64)) if per_vertex or values else None
+    total = Outcomes(0, 0, np.zeros(len(seeds)), np.zeros(len(seeds)), None)
     for start in range(0, len(simulations), step):
         part = simulations[start : start + step]
         gains = to_host(backend.simulate(edges, seeds, part, key, values, reached, campaign.steps))
-        total += Tally.of(gains, len(part), None)
-    counts = None if reached is None else to_host(reached)
-    return Tally(total.simulations, total.draws, total.gains, total.squares, counts)
+        total += Outcomes.of(gains, len(part), None)
+
+    # Seeds have their own degrees, and the other vertices about the mean.
+    places = backend.place(seeds)
+    own = int((edges.offsets[places + 1] - edges.offsets[places]).sum()) * len(simulations)
+    visits = int(total.gains.sum() if reached is None else reached.sum())
+    work = own + visits * (1 + len(edges) // edges.vertices)
+    is_probed = simulations.start == 0 and not _is_certain(edges)
+    probe = _probe(backend, edges, seeds, key, campaign, values) if is_probed else None
+    counts = to_host(reached) if per_vertex else None
+    return replace(total, reached=counts, work=work, probe=probe)
+
+
+def _is_certain(edges: Edges) -> bool:
+    """Whether every probability is 0 or 1. The first few nearly always say no."""
+    held = held_once(edges.thresholds)
+    return not any(bool((some & CERTAIN - 1).any()) for some in (held[:_PROBED_EDGES], held))
+
+
+def _probe(
+    backend: Backend,
+    edges: Edges,
+    seeds: np.ndarray,
+    key: int,
+    campaign: Campaign,
+    values: Values | None,
+) -> Probe:
+    """Simulate once from the seeds in reverse order, and then from vertices all over the graph.
+
+    Those are the sources of evenly spaced edges, so any large cascade is likely to have one, and
+    the most valuable vertex.
+    """
+    places = backend.place(np.arange(_PROBED_EDGES) * len(edges) // _PROBED_EDGES)
+    others = to_host(array_module(places).searchsorted(edges.offsets, places, side="right")) - 1
+    if campaign.values is not None:
+        others = np.append(others, campaign.values.vertices[campaign.values.numbers.argmax()])
+    listed = np.concatenate([seeds[::-1], np.setdiff1d(others, campaign.blocked)]).astype(np.int32)
+    given = range(1), derive_key(key, "probe"), values, None, campaign.steps
+    gains = to_host(backend.simulate(edges, listed, *given))[0]
+    own = 1 if campaign.values is None else campaign.values.at(seeds) / campaign.unit
+    return Probe(float(gains[len(seeds) :].max(initial=0)), gains[len(seeds) - 1 :: -1] - own)

@@ -67,8 +67,12 @@ def _run(
     yield "simulate", reached
 
     population = Population(None, None, backend.place(np.arange(_VERTICES) > 0), None)
-    sets = backend.set_shard(backend.turn(backend.assemble([listed], _VERTICES)), population, 0, 1)
-    batches = Batch(_KEY, 0, 3), Batch(_KEY, 3, 5, stops=(5,), most_members=3, dealt=False)
-    yield "draw", sets.draw(batches)
-    yield "luck", sets.luck(batches, candidates)
-    yield "probe", sets.probe(batches, candidates, np.arange(2), np.arange(2, 32), True)
+    sets = backend.set_shard(
+        backend.transpose(backend.assemble([listed], _VERTICES)), population, 0, 1
+    )
+    batches = Batch(_KEY, 0, 3), Batch(_KEY, 3, 5, sentinels=(5,), width_limit=6, stratified=False)
+    yield "draw", sets.draw(batches).counters
+    coverage = sets.gather(batches, candidates, with_hits=True)
+    yield "gather", coverage.starts
+    yield "gather", coverage.counts
+    yield "gather", coverage.hits

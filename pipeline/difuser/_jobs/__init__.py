@@ -33,7 +33,7 @@ from difuser._request.request import Request
 from difuser._request.settings import Settings
 from difuser._result import Result, frame_for_user
 from difuser._select import certify, select
-from difuser._select.certificate.looks import Certificate
+from difuser._select.certificate.prover import Certificate
 from difuser_kernels.host import using_threads
 
 

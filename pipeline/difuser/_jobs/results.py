@@ -17,7 +17,7 @@ from difuser._request.settings import Settings
 from difuser._result import Result, frame_for_user
 from difuser._select import Selection
 from difuser._select.certificate.confidence import CONFIDENCE
-from difuser._select.certificate.looks import Certificate
+from difuser._select.certificate.prover import Certificate
 
 
 def make_result(

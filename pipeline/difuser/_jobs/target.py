@@ -29,6 +29,8 @@ def select_for_target(
     """The seeds, and the measurement by which they reach the target and one fewer would not."""
     search = _Search(engine, settings, campaign, target, progress)
     search.check_reachable()
+    if free := search.among_free():  # Money cannot tell their lists apart, so the shortest wins.
+        return select_for_target(engine, settings, free, target, progress)
     prices = search.prices(np.flatnonzero(campaign.eligible()))
     size, everything = float(prices.min()), total_cost(prices)
     while not (best := search.attempt(size, size >= everything)).reaches:
@@ -36,7 +38,7 @@ def select_for_target(
             raise search.unreachable(best.measurement.spread)
         least = max(2 * size, float(prices[prices > 0].min()), search.least_size(best))
         size = min(least if campaign.costs else math.ceil(least), everything)
-    # Gain for cost may end on a dear vertex where a cheap one would do. A tighter budget bars it.
+    # Greedy may end on an expensive vertex where a cheap one would do. A tighter budget bars it.
     for _ in range(_MOST_SAVINGS if campaign.costs else 0):
         size = total_cost(search.prices(best.selection.seeds)) * (1 - _ROUNDING)
         if size <= prices.min() * (1 - _ROUNDING) or not (other := search.attempt(size)).reaches:
@@ -83,6 +85,14 @@ class _Search:
             most = self._measure(picks).spread
         if self._falls_short(most):
             raise self.unreachable(most)
+
+    def among_free(self) -> Campaign | None:
+        """The campaign without costs among the vertices that cost nothing, if they are enough."""
+        eligible = np.flatnonzero(self.campaign.eligible()).astype(np.int32)
+        free = eligible[self.prices(eligible) == 0]
+        if not len(free) or self._falls_short(self._measure(free).spread):
+            return None
+        return replace(self.campaign, costs=None, candidates=free)
 
     def unreachable(self, most: float) -> InputError:
         count = counted(int(self.campaign.eligible().sum()), "vertex", "vertices")

@@ -11,8 +11,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from difuser_kernels.cpu.crew import Crew
-from difuser_kernels.cpu.learning.pooling import pool, shrink
+from difuser_kernels.cpu.learning.pooling import pool_evidence, shrink
+from difuser_kernels.cpu.threads import ThreadPool
 from difuser_kernels.edges import Edges
 from difuser_kernels.learning.evidence import POOL_UNIT, Prior, Record
 
@@ -66,32 +66,32 @@ class Side:
 @dataclass(frozen=True)
 class Borrowing:
     in_edges: Edges
-    crew: Crew
+    pool: ThreadPool
     smoothing: Smoothing
     level: float  # the logarithm of the graph's odds
     sources: Side
     targets: Side
 
     @classmethod
-    def around(cls, probability: float, in_edges: Edges, crew: Crew) -> Self:
+    def around(cls, probability: float, in_edges: Edges, pool: ThreadPool) -> Self:
         """Start with this prior for every edge."""
         sources = Side.neutral(np.bincount(in_edges.targets, minlength=in_edges.vertices))
         targets = Side.neutral(np.diff(in_edges.offsets))
         level = float(np.log(probability / (1 - probability)))
-        return cls(in_edges, crew, Smoothing(), level, sources, targets)
+        return cls(in_edges, pool, Smoothing(), level, sources, targets)
 
     def updated(self, record: Record) -> tuple[Self, np.ndarray]:
         rule = self.swept(record)
-        return rule, shrink(self.in_edges, record, rule._prior(), self.crew)
+        return rule, shrink(self.in_edges, record, rule._prior(), self.pool)
 
     def swept(self, record: Record) -> Self:
         """Fit the sources, and then the targets."""
-        totals = pool(self.in_edges, record, self._prior(), True, self.crew)
+        totals = pool_evidence(self.in_edges, record, self._prior(), True, self.pool)
         sources, level = self.sources.updated(
             totals, self.level, self.smoothing.source, self.smoothing.trend
         )
         rule = replace(self, sources=sources, level=level)
-        totals = pool(self.in_edges, record, rule._prior(), False, self.crew)
+        totals = pool_evidence(self.in_edges, record, rule._prior(), False, self.pool)
         targets, level = self.targets.updated(
             totals, level, self.smoothing.target, self.smoothing.trend
         )

@@ -11,8 +11,8 @@ from typing import Generic, Protocol, Self, TypeVar
 import numpy as np
 
 from difuser._learn.folds import Fold, background
-from difuser_kernels.cpu.crew import Crew
 from difuser_kernels.cpu.learning.crediting import credit, score
+from difuser_kernels.cpu.threads import ThreadPool
 from difuser_kernels.edges import Edges
 from difuser_kernels.learning.evidence import DELAY_UNIT, Record, Timing
 from difuser_kernels.learning.ticks import bin_widths
@@ -53,7 +53,7 @@ class Fitter:
     """Fits models on one graph."""
 
     in_edges: Edges
-    crew: Crew
+    pool: ThreadPool
 
     def first_guess(self, rule: R, folds: Sequence[Fold]) -> Model[R]:
         """One probability for all edges, and no preference among the bins of delays."""
@@ -80,7 +80,7 @@ class Fitter:
     def expect(self, model: Model, folds: Sequence[Fold]) -> tuple[Record, np.ndarray]:
         """The edges' records under a model, and the delays that go with them."""
         record = Record(*np.zeros((2, len(self.in_edges))))
-        given = model.probabilities, model.timing, record, self.crew
+        given = model.probabilities, model.timing, record, self.pool
         tallies = np.sum([credit(self.in_edges, fold.evidence, *given) for fold in folds], axis=0)
         arrived, cut_short, passed = tallies / DELAY_UNIT
         # A live edge that was cut short would have arrived at some later tick.
@@ -89,7 +89,7 @@ class Fitter:
 
     def log_likelihood(self, model: Model, fold: Fold) -> float:
         """Of who acted at which tick and who did not, given who started each cascade."""
-        scores = score(self.in_edges, fold.evidence, model.probabilities, model.timing, self.crew)
+        scores = score(self.in_edges, fold.evidence, model.probabilities, model.timing, self.pool)
         return float(scores.sum() + (fold.idle * np.log1p(-model.background)).sum())
 
 

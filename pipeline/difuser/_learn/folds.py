@@ -7,9 +7,9 @@ import numpy as np
 
 from difuser._learn.log.reading import SHORTEN
 from difuser._memory import require_memory
-from difuser_kernels.cpu.crew import Crew
 from difuser_kernels.cpu.learning.matching import SCRATCH_BYTES, list_suspects, take_census
 from difuser_kernels.cpu.learning.pooling import POOL_BYTES
+from difuser_kernels.cpu.threads import ThreadPool
 from difuser_kernels.edges import Edges
 from difuser_kernels.host import free_bytes
 from difuser_kernels.learning.evidence import Actions, Census, Evidence
@@ -33,10 +33,10 @@ class Fold:
     idle: np.ndarray  # the ticks before a vertex acted
 
 
-def require_room(edges: Edges, parts: Sequence[Actions], crew: Crew, pairs: int = 0) -> None:
+def require_room(edges: Edges, parts: Sequence[Actions], pool: ThreadPool, pairs: int = 0) -> None:
     """Refuse a fit that is too large, with or without its pairs of an action and a suspect."""
-    needed = len(edges) * _EDGE_BYTES + edges.vertices * (_VERTEX_BYTES + crew.threads * POOL_BYTES)
-    needed += crew.threads * SCRATCH_BYTES * max(part.count for part in parts)
+    needed = len(edges) * _EDGE_BYTES + edges.vertices * (_VERTEX_BYTES + pool.threads * POOL_BYTES)
+    needed += pool.threads * SCRATCH_BYTES * max(part.count for part in parts)
     actions = sum(map(len, parts))
     needed += actions * _ACTION_BYTES + pairs * _SUSPECT_BYTES
     what = f"Learning {len(edges):,} probabilities from {actions:,} actions"
@@ -44,12 +44,12 @@ def require_room(edges: Edges, parts: Sequence[Actions], crew: Crew, pairs: int 
     require_memory(needed, free_bytes(), what, SHORTEN)
 
 
-def gather(in_edges: Edges, parts: Sequence[Actions], crew: Crew) -> list[Fold]:
+def gather(in_edges: Edges, parts: Sequence[Actions], pool: ThreadPool) -> list[Fold]:
     """The suspects are counted first, and listed only if they fit."""
     bins = int(bin_of(max(int(part.ages.max()) for part in parts) + 1)) + 1
-    counted = [take_census(in_edges, part, bins, crew) for part in parts]
-    require_room(in_edges, parts, crew, sum(int(census.suspects.sum()) for census in counted))
-    return [_fold(in_edges, *each, crew) for each in zip(parts, counted, strict=True)]
+    counted = [take_census(in_edges, part, bins, pool) for part in parts]
+    require_room(in_edges, parts, pool, sum(int(census.suspects.sum()) for census in counted))
+    return [_fold(in_edges, *each, pool) for each in zip(parts, counted, strict=True)]
 
 
 def background(folds: Sequence[Fold]) -> np.ndarray:
@@ -62,8 +62,8 @@ def background(folds: Sequence[Fold]) -> np.ndarray:
     return actions / (sum(fold.unexposed for fold in folds) + (cascades + 1) * bin_widths(bins))
 
 
-def _fold(in_edges: Edges, actions: Actions, census: Census, crew: Crew) -> Fold:
-    suspects = list_suspects(in_edges, actions, census.suspects, crew)
+def _fold(in_edges: Edges, actions: Actions, census: Census, pool: ThreadPool) -> Fold:
+    suspects = list_suspects(in_edges, actions, census.suspects, pool)
     bins, everyone = len(census.leavers), float(in_edges.vertices * actions.count)
     ages = actions.ages[actions.ages > 0]
     places = bin_of(ages)

@@ -17,8 +17,8 @@ from difuser._learn.report import SWAP, Report
 from difuser._learn.rivals import Scaled
 from difuser._learn.smoothing import choose_smoothing
 from difuser._progress import Progress
-from difuser_kernels.cpu.crew import Crew
 from difuser_kernels.cpu.grouping import reverse
+from difuser_kernels.cpu.threads import ThreadPool
 from difuser_kernels.edges import Edges, to_thresholds
 from difuser_kernels.host import cores
 from difuser_kernels.learning.evidence import Actions, Record
@@ -41,17 +41,17 @@ def learn_thresholds(
     if not len(graph.edges):
         raise InputError("The graph has no edges, so there is nothing to learn.\nCheck the graph.")
     advance()
-    crew, cascades = Crew(cores()), make_cascades(log, graph)
+    pool, cascades = ThreadPool(cores()), make_cascades(log, graph)
     parts = deal(cascades.actions, random_seed)
-    require_room(graph.edges, parts, crew)
-    fitter, scores = Fitter(reverse(graph.edges, crew), crew), {}
+    require_room(graph.edges, parts, pool)
+    fitter, scores = Fitter(reverse(graph.edges, pool), pool), {}
     if len(parts) > 1 and not _is_symmetric(graph.edges, fitter.in_edges):
-        scores["reversed"] = _score_reversed(graph.edges, parts, crew)
+        scores["reversed"] = _score_reversed(graph.edges, parts, pool)
     advance()
-    folds = gather(fitter.in_edges, parts, crew)
+    folds = gather(fitter.in_edges, parts, pool)
     _check_evidence(folds, log.name)
     advance()
-    rule = Borrowing.around(pooled_rate(folds[:1]), fitter.in_edges, crew)
+    rule = Borrowing.around(pooled_rate(folds[:1]), fitter.in_edges, pool)
     model = fitter.first_guess(rule, folds[:1])
     if len(folds) > 1:
         training, choosing, scoring = folds
@@ -67,7 +67,7 @@ def learn_thresholds(
     model = fitter.fit(model, folds)
     report = _report(log, cascades, folds, model, fitter.expect(model, folds)[0], scores)
     in_edges = replace(fitter.in_edges, thresholds=to_thresholds(model.probabilities))
-    return reverse(in_edges, crew).thresholds, report
+    return reverse(in_edges, pool).thresholds, report
 
 
 def _check_evidence(folds: Sequence[Fold], name: str) -> None:
@@ -84,10 +84,10 @@ def _is_symmetric(edges: Edges, in_edges: Edges) -> bool:
     return same_degrees and np.array_equal(edges.targets, in_edges.targets)
 
 
-def _score_reversed(edges: Edges, parts: Sequence[Actions], crew: Crew) -> float:
+def _score_reversed(edges: Edges, parts: Sequence[Actions], pool: ThreadPool) -> float:
     """The out-edges are the in-edges of the reversed graph."""
-    folds = gather(edges, parts, crew)
-    return _score(Fitter(edges, crew), Scaled.constant(edges), folds)
+    folds = gather(edges, parts, pool)
+    return _score(Fitter(edges, pool), Scaled.constant(edges), folds)
 
 
 def _score(fitter: Fitter, rule: Scaled, folds: Sequence[Fold]) -> float:

@@ -4,24 +4,26 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
-from operator import methodcaller
 
 import numpy as np
 
 from difuser._campaign.campaign import Campaign
-from difuser._engine.protocol import Engine, SetShards
+from difuser._engine.protocol import Engine
 from difuser._errors import ResourceError
 from difuser._progress import Progress
 from difuser._request.settings import Settings
 from difuser._select import paper
 from difuser._select.auto import prefers_sketches
-from difuser._select.certificate.looks import Certificate, Prover
-from difuser._select.greedy import Method, Standing, greedy
+from difuser._select.certificate.prover import Certificate, Prover
+from difuser._select.greedy import Method, SelectionState, greedy
 from difuser._select.questions import Questions
-from difuser._select.reverse.method import Declined, Forecast, Reverse
+from difuser._select.reverse.method import Accelerators, Forecast, Reverse
 from difuser._select.sketch.refined import Refined, most_samples
+from difuser_kernels.cpu.threads import ThreadPool
 from difuser_kernels.hashing import derive_key
+from difuser_kernels.host import cores
 from difuser_kernels.samples import Samples, Sampling
+from difuser_kernels.sets.shard import SetShard
 
 
 @dataclass(frozen=True)
@@ -30,15 +32,25 @@ class Selection:
 
     seeds: np.ndarray
     method: str  # the one that ran
-    samples: int  # or reverse sets
+    samples: int  # or RR sets
     sampling: Sampling
     builds: int  # sketch builds
-    rounds: int  # reductions over the shards, or batches of reverse sets
+    rounds: int  # reductions over the shards, or batches of RR sets
     tolerance: float | None  # None if the samples were fixed
     cap: str | None  # "effort" or "memory", if that came before the tolerance was met
 
 
-def select(engine: Engine, settings: Settings, campaign: Campaign, progress: Progress) -> Selection:
+class _Declined(Exception):
+    """A forecast has shown that sketches would be quicker."""
+
+
+def select(
+    engine: Engine,
+    settings: Settings,
+    campaign: Campaign,
+    progress: Progress,
+    accelerators: Accelerators | None = None,
+) -> Selection:
     """Choose seeds. The caller has checked that enough vertices may be picked."""
     report = _Report(progress, "select", settings.k or 100)
     if settings.method in ("refined", "paper"):
@@ -47,28 +59,34 @@ def select(engine: Engine, settings: Settings, campaign: Campaign, progress: Pro
     refined = partial(_on_samples, engine, replace(settings, method="refined"), campaign, report)
     may_sketch = settings.method == "auto" and campaign.steps is None
 
-    def watch(forecast: Forecast, done: float) -> None:
+    def watch(forecast: Forecast) -> None:
         if may_sketch and prefers_sketches(forecast, size):
-            raise Declined
-        report(done)
+            raise _Declined(forecast.picks)
+        report(forecast.done)
 
     with ExitStack() as stack:
         try:
-            shards = stack.enter_context(engine.sets(campaign))
+            shards = stack.enter_context(engine.sets(sampled := campaign.beyond_existing()))
         except ResourceError:
             if not may_sketch:
                 raise
             progress.note("Reverse sets do not fit in memory, so the refined method runs.")
             return refined()
+        key = derive_key(settings.random_seed, "reverse sets")
+        method = Reverse(
+            shards, sampled, key, settings.tolerance, accelerators or Accelerators(), watch
+        )
         try:
-            selection = _on_sets(shards, settings, campaign, watch)
-        except Declined:
-            shards.each(methodcaller("draw", ()))  # Frees the sets.
-            selection = refined()
+            selection, useful = _on_sets(method, settings, sampled), method.useful
+        except _Declined as declined:
+            shards.each(partial(SetShard.draw, batches=()))  # Frees the sets.
+            selection = refined(np.append(method.promising, declined.args[0]))
+            useful = len(selection.seeds)
         if campaign.steps is not None:  # A seed further up a chain would come later.
             return selection
-        seeds, *_ = shards.each(methodcaller("climb", selection.seeds, campaign.existing))
-    return replace(selection, seeds=seeds)
+        climbing, idle = np.split(selection.seeds, [useful])
+        ask = partial(SetShard.climb, seeds=climbing, existing=np.append(campaign.existing, idle))
+        return replace(selection, seeds=np.append(shards.each(ask)[0], idle))
 
 
 def certify(
@@ -77,8 +95,9 @@ def certify(
     """Bound the optimum over `settings.k` picks or the budget, and the share that these reach."""
     report, key = _Report(progress, "certify", 100), derive_key(settings.random_seed, "certificate")
     with engine.sets(campaign) as shards:
-        start = Standing.at_start(campaign, settings.k)
-        return Prover(shards, campaign, start, key, settings.guarantee).certify(picks, report)
+        start = SelectionState.at_start(campaign, settings.k)
+        pool = ThreadPool(settings.threads or cores())
+        return Prover(shards, campaign, start, key, settings.guarantee, pool).certify(picks, report)
 
 
 class _Report:
@@ -93,29 +112,20 @@ class _Report:
         self._update(self._done, self._steps)
 
 
-def _on_sets(
-    shards: SetShards,
-    settings: Settings,
-    campaign: Campaign,
-    watch: Callable[[Forecast, float], None],
-) -> Selection:
-    key = derive_key(settings.random_seed, "reverse sets")
-    method = Reverse(shards, campaign, key, settings.tolerance, watch)
+def _on_sets(method: Reverse, settings: Settings, campaign: Campaign) -> Selection:
     seeds = _run(method, settings, campaign, lambda _: None)
+    sets, batches = method.store.totals.sets, len(method.store.batches)
     return Selection(
-        seeds,
-        "reverse",
-        method.sets,
-        "independent",
-        0,
-        method.rounds,
-        settings.tolerance,
-        method.cap,
+        seeds, "reverse", sets, "independent", 0, batches, settings.tolerance, method.cap
     )
 
 
 def _on_samples(
-    engine: Engine, settings: Settings, campaign: Campaign, report: Callable[[float], None]
+    engine: Engine,
+    settings: Settings,
+    campaign: Campaign,
+    report: Callable[[float], None],
+    promising: np.ndarray | None = None,
 ) -> Selection:
     is_paper, size = settings.method == "paper", engine.summary.vertices + engine.summary.edges
     sampling = settings.sampling or ("fasst" if is_paper else "independent")
@@ -128,7 +138,7 @@ def _on_samples(
         if is_paper:
             seeds = _run(paper.Paper(questions, samples, settings), settings, campaign, report)
         else:
-            method = Refined(questions, campaign, samples, size, tolerance, report)
+            method = Refined(questions, campaign, samples, size, tolerance, report, promising)
             seeds = _run(method, settings, campaign, lambda _: None)
             count, cap = method.samples, method.cap
     return Selection(
@@ -140,7 +150,7 @@ def _run(
     method: Method, settings: Settings, campaign: Campaign, report: Callable[[float], None]
 ) -> np.ndarray:
     """The greedy loop's picks."""
-    start = end = Standing.at_start(campaign, settings.k)
+    start = end = SelectionState.at_start(campaign, settings.k)
     for end in greedy(method, start, campaign):
         report((len(end.seeds) - len(start.seeds)) / (settings.k or len(end.seeds)))
     return end.seeds[len(start.seeds) :]

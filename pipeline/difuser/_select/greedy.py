@@ -12,7 +12,7 @@ from difuser._campaign.money import exact
 
 
 @dataclass(frozen=True)
-class Standing:
+class SelectionState:
     """How far a selection has come."""
 
     seeds: np.ndarray  # int32: the existing seeds, then the picks
@@ -20,7 +20,7 @@ class Standing:
     budget_left: Fraction | None
 
     @classmethod
-    def at_start(cls, campaign: Campaign, k: int | None) -> "Standing":
+    def at_start(cls, campaign: Campaign, k: int | None) -> "SelectionState":
         budget = None if campaign.budget is None else exact(campaign.budget)
         return cls(campaign.existing, k, budget)
 
@@ -32,8 +32,8 @@ class Standing:
         nearest = float(self.budget_left)
         return nearest if exact(nearest) <= self.budget_left else float(np.nextafter(nearest, -1))
 
-    def after(self, picks: Sequence[int] | np.ndarray, campaign: Campaign) -> "Standing":
-        """The standing once these are picked and paid for, but for any that the money misses."""
+    def after(self, picks: Sequence[int] | np.ndarray, campaign: Campaign) -> "SelectionState":
+        """The state once these are picked and paid for, but for any that the money misses."""
         picked, left = np.asarray(picks, dtype=np.int32), self.budget_left
         if left is not None:
             paid = np.zeros(len(picked), dtype=bool)
@@ -42,7 +42,7 @@ class Standing:
                     paid[at], left = True, left - cost
             picked = picked[paid]
         picks_left = None if self.picks_left is None else self.picks_left - len(picked)
-        return Standing(np.concatenate([self.seeds, picked]), picks_left, left)
+        return SelectionState(np.concatenate([self.seeds, picked]), picks_left, left)
 
     def filled(self, picks: np.ndarray, campaign: Campaign) -> np.ndarray:
         """Make up the picks that are missing because nothing adds spread. Money buys only one."""
@@ -56,13 +56,13 @@ class Standing:
 class Method(Protocol):
     """A way to find the next seeds."""
 
-    def best(self, standing: Standing) -> Sequence[int]:
+    def best(self, state: SelectionState) -> Sequence[int]:
         """The affordable vertex with the largest gain for its cost, if there is one, and as many of
         those that would follow it as are known."""
 
 
-def greedy(method: Method, standing: Standing, campaign: Campaign) -> Iterator[Standing]:
-    """Yield the standing as the picks come."""
-    while standing.picks_left != 0 and (picks := method.best(standing)):
-        standing = standing.after(picks, campaign)
-        yield standing
+def greedy(method: Method, state: SelectionState, campaign: Campaign) -> Iterator[SelectionState]:
+    """Yield the state as the picks come."""
+    while state.picks_left != 0 and (picks := method.best(state)):
+        state = state.after(picks, campaign)
+        yield state

@@ -5,7 +5,7 @@ from functools import cache, partial
 import numpy as np
 
 from difuser._request.settings import Settings
-from difuser._select.greedy import Standing
+from difuser._select.greedy import SelectionState
 from difuser._select.questions import Questions
 from difuser._select.unions import Union
 from difuser_kernels.arrays import Array, array_module
@@ -28,8 +28,8 @@ class Paper:
         self._questions, self._samples, self._settings = questions, samples, settings
         self._built = 0
 
-    def best(self, standing: Standing) -> list[int]:
-        seeds, estimator = standing.seeds, self._settings.estimator
+    def best(self, state: SelectionState) -> list[int]:
+        seeds, estimator = state.seeds, self._settings.estimator
         if len(seeds):
             gains = self._questions.commit(seeds, self._samples.blocks)
             if gains[self._built :].sum() > self._settings.rebuild_threshold * gains.sum():

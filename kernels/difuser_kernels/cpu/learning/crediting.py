@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from difuser_kernels.cpu.compiling import inlined, int64, kernel
-from difuser_kernels.cpu.crew import Crew
 from difuser_kernels.cpu.learning.runs import locate, next_run, share_out
+from difuser_kernels.cpu.threads import ThreadPool
 from difuser_kernels.edges import Edges
 from difuser_kernels.learning.evidence import DELAY_UNIT, Evidence, Record, Timing
 
@@ -17,9 +17,9 @@ def credit(
     probabilities: np.ndarray,
     timing: Timing,
     record: Record,
-    crew: Crew,
+    pool: ThreadPool,
 ) -> np.ndarray:
-    tallies = np.zeros((crew.threads, 3, len(timing.during)), np.int64)
+    tallies = np.zeros((pool.threads, 3, len(timing.during)), np.int64)
     given = _arrays(in_edges, evidence, probabilities, timing)
 
     def work(thread: int, shared: np.ndarray) -> None:
@@ -27,16 +27,16 @@ def credit(
         _credit(*given, record.successes, record.trials, own, shared)
         tallies[thread] = own
 
-    share_out(crew, in_edges, len(evidence.suspects.slots), work)
+    share_out(pool, in_edges, len(evidence.suspects.slots), work)
     return tallies.sum(axis=0)
 
 
 def score(
-    in_edges: Edges, evidence: Evidence, probabilities: np.ndarray, timing: Timing, crew: Crew
+    in_edges: Edges, evidence: Evidence, probabilities: np.ndarray, timing: Timing, pool: ThreadPool
 ) -> np.ndarray:
     scores, given = np.zeros(in_edges.vertices), _arrays(in_edges, evidence, probabilities, timing)
     pairs = len(evidence.suspects.slots)
-    share_out(crew, in_edges, pairs, lambda _, shared: _score(*given, scores, shared))
+    share_out(pool, in_edges, pairs, lambda _, shared: _score(*given, scores, shared))
     return scores
 
 

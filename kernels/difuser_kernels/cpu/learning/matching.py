@@ -8,10 +8,10 @@ inner loops Numba's check for negative ones.
 import numpy as np
 
 from difuser_kernels.cpu.compiling import inlined, int64, kernel, uint64
-from difuser_kernels.cpu.crew import Crew
 from difuser_kernels.cpu.frontier import frozen
 from difuser_kernels.cpu.learning.runs import locate, next_run, share_out
 from difuser_kernels.cpu.simd import prefetch
+from difuser_kernels.cpu.threads import ThreadPool
 from difuser_kernels.edges import Edges
 from difuser_kernels.learning.evidence import Actions, Census, Suspects
 
@@ -22,9 +22,9 @@ _NONE = (1 << 32) - 1
 _AHEAD = 4
 
 
-def take_census(in_edges: Edges, actions: Actions, bins: int, crew: Crew) -> Census:
+def take_census(in_edges: Edges, actions: Actions, bins: int, pool: ThreadPool) -> Census:
     failures, suspects = np.zeros(len(in_edges), np.uint32), np.zeros(len(actions), np.int64)
-    tallies = np.zeros((crew.threads, 2, bins), np.int64)
+    tallies = np.zeros((pool.threads, 2, bins), np.int64)
 
     def work(thread: int, shared: np.ndarray) -> None:
         scratch = np.full((3, actions.count + 1), _NONE, np.uint32)
@@ -32,11 +32,13 @@ def take_census(in_edges: Edges, actions: Actions, bins: int, crew: Crew) -> Cen
         _count(*_arrays(in_edges, actions), *scratch, failures, suspects, own, shared)
         tallies[thread] = own
 
-    share_out(crew, in_edges, len(actions), work)
+    share_out(pool, in_edges, len(actions), work)
     return Census(failures, suspects, *tallies.sum(axis=0))
 
 
-def list_suspects(in_edges: Edges, actions: Actions, counts: np.ndarray, crew: Crew) -> Suspects:
+def list_suspects(
+    in_edges: Edges, actions: Actions, counts: np.ndarray, pool: ThreadPool
+) -> Suspects:
     # Each action's cursor starts one place late, and so ends as the next action's offset.
     offsets = np.zeros(len(actions) + 2, np.int64)
     np.cumsum(counts, out=offsets[2:])
@@ -46,7 +48,7 @@ def list_suspects(in_edges: Edges, actions: Actions, counts: np.ndarray, crew: C
         own = np.full(actions.count, _NONE, np.uint32)
         _list(*_arrays(in_edges, actions), own, offsets[1:], slots, delays, shared)
 
-    share_out(crew, in_edges, len(actions), work)
+    share_out(pool, in_edges, len(actions), work)
     return Suspects(offsets[:-1], slots, delays)
 
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from difuser_kernels.cpu.compiling import int64, kernel
-from difuser_kernels.cpu.crew import Crew
 from difuser_kernels.cpu.learning.runs import next_run, share_out
 from difuser_kernels.cpu.simd import prefetch
+from difuser_kernels.cpu.threads import ThreadPool
 from difuser_kernels.edges import Edges
 from difuser_kernels.learning.evidence import (
     DOUBTED,
@@ -25,7 +25,9 @@ POOL_BYTES = 16
 _AHEAD = 32
 
 
-def pool(in_edges: Edges, record: Record, prior: Prior, by_source: bool, crew: Crew) -> np.ndarray:
+def pool_evidence(
+    in_edges: Edges, record: Record, prior: Prior, by_source: bool, pool: ThreadPool
+) -> np.ndarray:
     totals = np.zeros((in_edges.vertices, 2), np.int64)
     given, others = _arrays(in_edges, record, prior), []
 
@@ -35,15 +37,15 @@ def pool(in_edges: Edges, record: Record, prior: Prior, by_source: bool, crew: C
             others.append(own := np.zeros(totals.shape, np.int64))
         _pool(*given, by_source, own, shared)
 
-    share_out(crew, in_edges, 0, work)
+    share_out(pool, in_edges, 0, work)
     for other in others:
         totals += other
     return totals
 
 
-def shrink(in_edges: Edges, record: Record, prior: Prior, crew: Crew) -> np.ndarray:
+def shrink(in_edges: Edges, record: Record, prior: Prior, pool: ThreadPool) -> np.ndarray:
     probabilities, given = np.empty(len(in_edges)), _arrays(in_edges, record, prior)
-    share_out(crew, in_edges, 0, lambda _, shared: _shrink(*given, probabilities, shared))
+    share_out(pool, in_edges, 0, lambda _, shared: _shrink(*given, probabilities, shared))
     return probabilities
 
 

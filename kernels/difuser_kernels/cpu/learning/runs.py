@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from difuser_kernels.cpu.compiling import inlined, int64
-from difuser_kernels.cpu.crew import Crew, claim
 from difuser_kernels.cpu.simd import bit_length
+from difuser_kernels.cpu.threads import ThreadPool, claim
 from difuser_kernels.edges import Edges
 from difuser_kernels.learning.ticks import BIN_BITS
 
@@ -15,11 +15,11 @@ _WORTH_A_THREAD = 1 << 15
 
 
 def share_out(
-    crew: Crew, in_edges: Edges, others: int, work: Callable[[int, np.ndarray], None]
+    pool: ThreadPool, in_edges: Edges, others: int, work: Callable[[int, np.ndarray], None]
 ) -> None:
     """Call work(thread, shared) on as many threads as the edges and so many other items merit."""
     size = len(in_edges) + others
-    crew.run(work, 1 + size // _WORTH_A_THREAD, size * size)
+    pool.run(work, 1 + size // _WORTH_A_THREAD, size * size)
 
 
 @inlined

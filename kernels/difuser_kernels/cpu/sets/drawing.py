@@ -1,7 +1,7 @@
-"""Draw a batch of reverse sets in waves, and log those that hold more than a root.
+"""Draw a batch of RR sets in waves, and log those that hold more than a root.
 
 A log has a pair for each eligible member, and numbers its sets from 1. A wave grows in the free end
-of the log, and is then sifted in place. What lies past the end are stale but valid vertices.
+of the log, and is then compacted in place. What lies past the end are stale but valid vertices.
 """
 
 from typing import NamedTuple
@@ -12,24 +12,25 @@ from difuser_kernels.cpu import pages, simd
 from difuser_kernels.cpu.compiling import inlined, int64, kernel, uint64
 from difuser_kernels.cpu.gathering import add_to_rows, gather
 from difuser_kernels.cpu.sampling import CHUNK, chunk_mask
-from difuser_kernels.cpu.sets.joining import Pairs
-from difuser_kernels.cpu.sets.roots import SEATS, Deal, Seats, seat_sets
+from difuser_kernels.cpu.sets.membership import Pairs
+from difuser_kernels.cpu.sets.roots import SLOTS, Partition, Slots, fill_slots
 from difuser_kernels.cpu.sets.skipping import Incoming
-from difuser_kernels.cpu.sets.tallies import ENTRIES, SETS, STOP
+from difuser_kernels.cpu.sets.tallies import ELIGIBLE, ENTRIES, GROWN, READS_SHIFT, SENTINEL, SETS
 from difuser_kernels.cpu.sets.walking import (
     IS_ELIGIBLE,
     MOST_PAIRS,
     USUAL_PAIRS,
     Wave,
     grow,
-    least_stopped,
+    is_whole,
     tally_repeats,
 )
-from difuser_kernels.sets.batch import MEMBERS, SIZES, STOPPED, VISITS
+from difuser_kernels.sets.batch import EDGES, MEMBERS, STOPPED, WIDTHS
 
-USED, NUMBERED = range(2)
-# A cursor: the next seat, the seats in use, and the sets and pairs that tell how large sets are.
-_NEXT, _SEATED, _SETS, _PAIRS = range(4)
+USED, NUMBERED, _ROOM = range(3)
+_WORK_AT_ONCE = 1 << 22
+# A cursor: the next slot, the slots in use, and the sets and pairs that tell how large sets are.
+_NEXT, _FILLED, _SETS, _PAIRS = range(4)
 
 
 class Log(NamedTuple):
@@ -37,46 +38,53 @@ class Log(NamedTuple):
 
     vertices: np.ndarray
     sets: np.ndarray
-    counts: np.ndarray  # how many pairs are used, and how many sets are numbered
+    counts: np.ndarray  # the pairs used, the sets numbered, and the pairs that it has room for
 
     @classmethod
     def of(cls, pairs: int, vertices: int) -> "Log":
         """With room for so many pairs, and then a wave."""
         room = pairs + max(vertices, MOST_PAIRS) + CHUNK
         members, sets = (pages.zeros(room, np.uint32, may_stay_small=True) for _ in range(2))
-        return cls(members, sets, np.zeros(2, dtype=np.int64))
+        return cls(members, sets, np.array([0, 0, pairs]))
+
+    @property
+    def is_full(self) -> bool:
+        return bool(self.counts[USED] >= self.counts[_ROOM])
 
 
 @kernel
 def draw_sets(
     graph: Incoming,
-    deal: Deal,
+    batch: Partition,
     flags: np.ndarray,
-    seats: Seats,
+    slots: Slots,
     wave: Wave,
     log: Log,
     tallies: np.ndarray,
-    figures: np.ndarray,
+    counters: np.ndarray,
     cursor: np.ndarray,
     shared: np.ndarray,
 ) -> bool:
-    """Draw until no unit is left (True), or the log may not hold another wave (False).
+    """Draw until no unit is left (True), the log is full, or Python should look for Ctrl-C.
 
-    `cursor` starts as four zeros, and lets the next call go on with a new log.
+    `cursor` starts as four zeros, and lets the next call go on, with a new log if need be.
     """
-    while log.counts[USED] + max(len(flags), MOST_PAIRS) + CHUNK < len(log.sets):
+    pause = counters[EDGES] + counters[STOPPED] + counters[WIDTHS] + _WORK_AT_ONCE
+    while log.counts[USED] < log.counts[_ROOM]:
+        if counters[EDGES] + counters[STOPPED] + counters[WIDTHS] > pause:
+            break
         pairs = Pairs(log.vertices[log.counts[USED] :], log.sets[log.counts[USED] :])
         width = USUAL_PAIRS * cursor[_SETS] // max(cursor[_PAIRS], 1)
-        width = max(min(width, 4 * cursor[_SETS], SEATS - CHUNK), 1)
-        if cursor[_NEXT] == cursor[_SEATED]:
-            seated = seat_sets(graph, deal, flags, seats, width, tallies, figures, shared)
-            if not seated:
+        width = max(min(width, 4 * cursor[_SETS], SLOTS - CHUNK), 1)
+        if cursor[_NEXT] == cursor[_FILLED]:
+            filled = fill_slots(graph, batch, flags, slots, width, tallies, counters, shared)
+            if not filled:
                 return True
-            cursor[_NEXT], cursor[_SEATED] = 0, seated
+            cursor[_NEXT], cursor[_FILLED] = 0, filled
         first = cursor[_NEXT]
-        last = min(first + 2 * width - 1, cursor[_SEATED])
-        end, repeated, visits = grow(
-            graph, deal, flags, seats, first, last, wave, pairs, tallies, shared
+        last = min(first + 2 * width - 1, cursor[_FILLED])
+        end, repeated, edges = grow(
+            graph, batch, flags, slots, first, last, wave, pairs, tallies, shared
         )
         if end < 0:
             cursor[_SETS], cursor[_PAIRS] = last - first, 4 * USUAL_PAIRS
@@ -84,44 +92,44 @@ def draw_sets(
         cursor[_NEXT] = last
         cursor[_SETS] += last - first
         cursor[_PAIRS] += end
-        figures[VISITS] += visits
-        if deal.kept:
-            _number(deal, wave.states[first:last], log, figures)
-            figures[MEMBERS] += _sift(wave, pairs, end, log, tallies)
+        counters[EDGES] += edges
+        _count_widths(batch, wave.states[first:last], counters)
+        if batch.kept:
+            _number(batch, wave.states[first:last], log)
+            counters[MEMBERS] += _compact(wave, pairs, end, log, tallies)
             tally_repeats(wave, repeated, tallies)
-        else:
-            _tally_sizes(deal, wave.states[first:last], figures)
     return False
 
 
 @inlined
-def _tally_sizes(deal: Deal, states: np.ndarray, figures: np.ndarray) -> None:
+def _count_widths(batch: Partition, states: np.ndarray, counters: np.ndarray) -> None:
     for state in states:
-        size_class = simd.bit_length((int64(state) >> 1) - 1)
-        figures[uint64(SIZES + size_class if state < least_stopped(deal) else STOPPED)] += 1
+        # A width's class follows from the length and the second bit of the width less 1.
+        below = int64(state) >> READS_SHIFT
+        shift = max(simd.bit_length(below) - 2, 0)
+        width_class = 2 * shift + (below >> shift)
+        counters[uint64(WIDTHS + width_class if is_whole(batch, state) else STOPPED)] += 1
 
 
 @inlined
-def _number(deal: Deal, states: np.ndarray, log: Log, figures: np.ndarray) -> None:
+def _number(batch: Partition, states: np.ndarray, log: Log) -> None:
     """Make a state 0 if the set is stopped, else 1 + its number, which is 0 if it is not logged."""
-    whole, numbered = 0, log.counts[NUMBERED]
+    numbered, both = log.counts[NUMBERED], ELIGIBLE | GROWN
     for at in range(uint64(len(states))):
-        is_whole = int64(states[at] < least_stopped(deal))
-        is_logged = is_whole & states[at] & (states[at] >> 1 > 1)
-        whole, numbered = whole + is_whole, numbered + is_logged
-        states[at] = is_whole + is_logged * numbered
-    figures[STOPPED] += len(states) - whole
-    figures[SIZES] += whole
+        whole = int64(is_whole(batch, states[at]))
+        is_logged = whole & (states[at] & both == both)
+        numbered += is_logged
+        states[at] = whole + is_logged * numbered
     log.counts[NUMBERED] = numbered
 
 
 @inlined
-def _sift(wave: Wave, pairs: Pairs, end: int, log: Log, tallies: np.ndarray) -> int:
+def _compact(wave: Wave, pairs: Pairs, end: int, log: Log, tallies: np.ndarray) -> int:
     """Tally a wave's pairs, and keep those that belong in the log. Return how many do."""
     kept, ones = 0, simd.splat(1, 32, CHUNK)
     for at in range(0, end, CHUNK):
         present, marks = chunk_mask(end - at), simd.load(pairs.sets, at, CHUNK)
-        states = gather(wave.states, pairs.sets, at, SEATS - 1)
+        states = gather(wave.states, pairs.sets, at, SLOTS - 1)
         eligible = ((marks & IS_ELIGIBLE) > 0) & present
         counted, logged = eligible & (states > 0), eligible & (states > 1)
         sets, entries = simd.where(counted, ones, 0), simd.where(logged, ones, 0)
@@ -136,10 +144,10 @@ def _sift(wave: Wave, pairs: Pairs, end: int, log: Log, tallies: np.ndarray) -> 
 
 @kernel
 def drop_stopped(flags: np.ndarray, log: Log, met: np.ndarray, tallies: np.ndarray) -> None:
-    """Take the sets that hold a stop out of a log and the tallies. `met` has a 0 for each set."""
+    """Take the sets with a sentinel out of a log and the tallies. `met` has a 0 for each set."""
     used, kept = log.counts[USED], 0
     for at in range(uint64(used)):
-        if flags[log.vertices[at]] & STOP:
+        if flags[log.vertices[at]] & SENTINEL:
             met[log.sets[at]] = 1
     for at in range(uint64(used)):
         vertex, number = log.vertices[at], log.sets[at]

@@ -35,25 +35,25 @@ class Incoming(NamedTuple):
 
 @inlined
 def record_of(graph: Incoming, vertex: int) -> tuple[int, int, int]:
-    """The place of a vertex's first in-edge, its in-degree and its peak."""
+    """The place of a vertex's first in-edge, its in-degree and its maximum."""
     start, word = graph.records[uint64(2 * vertex)], graph.records[uint64(2 * vertex + 1)]
     return start, word & uint64(WORD), word >> uint64(32)
 
 
 @inlined
-def scales_of(peaks: Any) -> Any:
-    """What `gaps` needs to know of a chunk of peaks."""
-    return simd.where(peaks < CERTAIN, over(1.0, _surprises(peaks)), 0)
+def scales_of(maxima: Any) -> Any:
+    """What `gaps` needs to know of a chunk of maxima."""
+    return simd.where(maxima < CERTAIN, over(1.0, _exponentials(maxima)), 0)
 
 
 @inlined
 def gaps(draws: Any, scales: Any) -> Any:
     """How many dead edges come before the next live one."""
-    return integer_of(simd.minimum(times(_surprises(draws >> 1), scales), _LONGEST_GAP))
+    return integer_of(simd.minimum(times(_exponentials(draws >> 1), scales), _LONGEST_GAP))
 
 
 @inlined
-def _surprises(points: Any) -> Any:
+def _exponentials(points: Any) -> Any:
     certain = simd.splat(CERTAIN, 32, CHUNK)
     rests = certain - simd.minimum(simd.maximum(points, 1), CERTAIN - 1)
     halvings = simd.leading_zeros(rests) - 1
@@ -69,10 +69,10 @@ def _surprises(points: Any) -> Any:
 @inlined
 def chosen_edge(graph: Incoming, vertex: int, draw: int) -> int:
     """Under linear threshold, the place of the one live in-edge, or -1."""
-    start, degree, peak = record_of(graph, vertex)
+    start, degree, maximum = record_of(graph, vertex)
     point = draw >> uint64(1)
     if not len(graph.floors):
-        edge = uint64(np.uint32(point) // np.uint32(max(peak, uint64(1))))
+        edge = uint64(np.uint32(point) // np.uint32(max(maximum, uint64(1))))
         return int64(start + edge) if edge < degree else -1
     if not degree:
         return -1

@@ -3,12 +3,12 @@
 import math
 
 CONFIDENCE = 0.99
-_BOUNDS_IN_A_LOOK = 3  # on the optimum, on the seeds, and on a challenger
+_BOUNDS_IN_A_ROUND = 3  # on the optimum, on the seeds, and on a challenger
 
 
-def exponent(look: int) -> float:
-    """ln(1 / δ) for each bound of a look, from 1 on. All the δ add up to 1 - CONFIDENCE."""
-    return math.log(_BOUNDS_IN_A_LOOK * look * (look + 1) / (1 - CONFIDENCE))
+def exponent(number: int) -> float:
+    """ln(1 / δ) for each bound of a round, from 1 on. All the δ add up to 1 - CONFIDENCE."""
+    return math.log(_BOUNDS_IN_A_ROUND * number * (number + 1) / (1 - CONFIDENCE))
 
 
 def mean_at_most(count: float, a: float) -> float:

@@ -2,26 +2,28 @@
 
 import numpy as np
 
-from difuser._select.greedy import Standing
-from difuser._select.reverse.choice import choose
-from difuser._select.reverse.sets import Sets
+from difuser._campaign.campaign import Campaign
+from difuser._select.greedy import SelectionState
+from difuser._select.reverse.objective import Candidates, greedy, replay
 
 _MOST_TRIES = 64
 _MOST_SCANNED = 1 << 28  # A try may pass over all the members.
 
 
-def improve(sets: Sets, start: Standing, picks: np.ndarray, least: float) -> tuple[np.ndarray, int]:
+def improve(
+    candidates: Candidates, start: SelectionState, campaign: Campaign, picks: np.ndarray
+) -> np.ndarray:
     """Give up each pick in turn, and let greedy spend its price again; keep what covers more.
 
-    Early picks go first: those are the ones that later picks make redundant. Return the picks, and
-    the sets gained.
+    Early picks go first: those are the ones that later picks make redundant.
     """
-    gained, tries = 0, min(_MOST_SCANNED // (sets.tally.members + 1) + 1, _MOST_TRIES)
-    for pick in picks[:tries].tolist():
-        others = picks[picks != pick]
-        rest = start.after(others, sets.campaign)
-        choice = choose(sets, rest, least, np.array([pick], dtype=np.int32))
-        if choice.regret > 0:
-            picks = rest.after(choice.picks, sets.campaign).seeds[len(start.seeds) :]
-            gained += int(choice.regret)
-    return picks, gained
+    coverage, covered = candidates.coverage, replay(candidates, picks).value
+    members = int(np.diff(coverage.starts)[candidates.rows].sum())
+    for pick in picks[: min(_MOST_SCANNED // (members + 1) + 1, _MOST_TRIES)].tolist():
+        other = greedy(candidates, start, campaign, coverage.rows_of(picks[picks != pick]))
+        if other.value > covered:
+            picks, covered = (
+                start.after(other.picks, campaign).seeds[len(start.seeds) :],
+                other.value,
+            )
+    return picks

@@ -94,6 +94,10 @@ def _bounds(sums: Array, campaign: Campaign, samples: int) -> Array:
     beyond = (estimator.size(mean + own_power) - estimator.size(own_power)) * unit
     # Ranks are noisy in proportion, and a small gain also rests on few live edges.
     noise = (beyond + 2 * xp.sqrt(beyond * typical)) * (_NOISE / samples**0.5)
+    if values is not None:
+        # Vertices that reach one giant share its estimate and its slack. One that is valuable
+        # itself would rank behind them all, unless its value had that slack too.
+        own = own * (estimator.slack + _NOISE / samples**0.5)
     beyond = beyond * estimator.slack + noise
     return (own + beyond) * ((sums[0] + 1) / (samples + 1))
 

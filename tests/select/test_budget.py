@@ -1,4 +1,4 @@
-"""Under a budget, a dear vertex is picked first where gain for cost alone would waste money."""
+"""Under a budget, an expensive vertex is picked first where plain greedy would waste money."""
 
 import itertools
 
@@ -27,21 +27,21 @@ def test_the_money_that_a_crowded_out_vertex_leaves_is_spent(method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_a_lead_is_judged_by_what_it_adds_to_existing_seeds(method):
+def test_a_forced_seed_is_judged_by_what_it_adds_to_existing_seeds(method):
     edges = [*stars(known=200, big=80, a=14, b=12, c=11), ("old", "known")]
     campaign = {"costs": {"known": 8, "big": 8, "a": 1, "b": 1, "c": 1}, "existing": ["old"]}
     result = difuser.maximize(frame(edges), probability=1, budget=10, method=method, **campaign)
     assert result.seeds == ["big", "a", "b"]
 
 
-def test_picks_that_a_dear_vertex_makes_redundant_are_not_paid_for():
+def test_picks_that_an_expensive_vertex_makes_redundant_are_not_paid_for():
     edges = [*stars(big=60, a=20, b=20, c=8, d=7), ("big", "a"), ("big", "b")]
     costs = {"big": 6, "a": 1, "b": 1, "c": 1, "d": 1}
     result = difuser.maximize(frame(edges), probability=1, costs=costs, budget=8)
     assert (result.seeds, result.spread) == (["big", "c", "d"], 115)
 
 
-def test_a_lead_need_not_be_the_best_single_vertex():
+def test_a_forced_seed_need_not_be_the_best_single_vertex():
     edges = stars(largest=90, big=80, a=14, b=12, c=11)
     costs = {"largest": 10, "big": 8, "a": 1, "b": 1, "c": 1}
     result = difuser.maximize(frame(edges), probability=1, costs=costs, budget=10)
@@ -49,7 +49,7 @@ def test_a_lead_need_not_be_the_best_single_vertex():
 
 
 @pytest.mark.parametrize("random_seed", range(6))
-def test_a_near_tie_does_not_decide_whether_the_dear_vertex_fits(random_seed):
+def test_a_near_tie_does_not_decide_whether_the_expensive_vertex_fits(random_seed):
     """Three small stars are just ahead for their cost, and the third would crowd out the big."""
     small = {f"small{at}": 40 if at < 3 else 29 for at in range(12)}
     costs = {"big": 8} | dict.fromkeys(small, 1)
@@ -75,7 +75,7 @@ def test_budgets_come_close_to_the_best_of_all_affordable_sets():
 
 
 @pytest.mark.parametrize("random_seed", range(3))
-def test_leads_are_the_same_on_any_shards(random_seed):
+def test_forced_seeds_are_the_same_on_any_shards(random_seed):
     graph = graph_of(*random_pairs(np.random.default_rng(random_seed), 400, 1500, 3.0), "wc")
     degrees = np.diff(graph.edges.offsets)
     costs = PerVertex(np.arange(len(degrees), dtype=np.int32), 20.0 + degrees)

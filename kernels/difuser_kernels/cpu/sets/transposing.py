@@ -4,46 +4,46 @@ import numpy as np
 
 from difuser_kernels.cpu import pages, simd
 from difuser_kernels.cpu.compiling import int64, kernel, uint64
-from difuser_kernels.cpu.crew import Crew
 from difuser_kernels.cpu.frontier import Adjacency
 from difuser_kernels.cpu.grouping import MOST_THREADS
+from difuser_kernels.cpu.threads import ThreadPool
 from difuser_kernels.edges import CERTAIN, Edges
 from difuser_kernels.sets.in_edges import InEdges
 
 _AHEAD = 16
 # A census of the edges into a vertex: how many, and the largest threshold and complement of one.
-_DEGREE, _PEAK, _SLACK = range(3)
+_DEGREE, _MAXIMUM, _SLACK = range(3)
 # Beside a cursor, on its cache line: the sum of the thresholds out of its vertex.
 _CURSOR, _OUTFLOW = 0, 1
 
 
-def turn(edges: Edges, crew: Crew) -> InEdges:
+def transpose(edges: Edges, pool: ThreadPool) -> InEdges:
     """A counting sort, in which each thread takes a run of sources."""
     graph, vertices, is_linear = Adjacency.of(edges), edges.vertices, edges.floors is not None
-    threads = min(crew.threads, MOST_THREADS, 1 + len(edges) // (1 << 17))
+    threads = min(pool.threads, MOST_THREADS, 1 + len(edges) // (1 << 17))
     cuts = np.searchsorted(edges.offsets, np.arange(threads + 1) * len(edges) // threads).tolist()
     cells = pages.zeros(threads * vertices * 2, np.int64).reshape(threads, vertices, 2)
-    census, strengths = cells.view(np.uint32), pages.zeros(vertices, np.int64)
+    census, hub_scores = cells.view(np.uint32), pages.zeros(vertices, np.int64)
 
     def count(at: int, _: np.ndarray) -> None:
-        _count(graph, cuts[at], cuts[at + 1], census[at], strengths)
+        _count(graph, cuts[at], cuts[at + 1], census[at], hub_scores)
 
     def place(at: int, _: np.ndarray) -> None:
-        _place(graph, cuts[at], cuts[at + 1], cells[at], strengths, sources, thresholds, floors)
+        _place(graph, cuts[at], cuts[at + 1], cells[at], hub_scores, sources, thresholds, floors)
 
-    crew.run(count, threads, len(edges))
+    pool.run(count, threads, len(edges))
     records = pages.zeros(2 * vertices, np.uint64).reshape(vertices, 2)
-    is_even = _describe(census, cells, strengths, records)
-    sizes = len(edges), 0 if is_even else len(edges), len(edges) * (is_linear and not is_even)
+    is_uniform = _describe(census, cells, hub_scores, records)
+    sizes = len(edges), 0 if is_uniform else len(edges), len(edges) * (is_linear and not is_uniform)
     sources, thresholds, floors = (pages.zeros(size, np.uint32) for size in sizes)
-    crew.run(place, threads, len(edges))
+    pool.run(place, threads, len(edges))
     uneven = thresholds if len(thresholds) else None, floors if len(floors) else None
-    return InEdges(records, strengths, sources.view(np.int32), *uneven, is_linear, edges)
+    return InEdges(records, hub_scores, sources.view(np.int32), *uneven, is_linear, edges)
 
 
 @kernel
 def _count(
-    graph: Adjacency, first: int, last: int, census: np.ndarray, strengths: np.ndarray
+    graph: Adjacency, first: int, last: int, census: np.ndarray, hub_scores: np.ndarray
 ) -> None:
     end = graph.offsets[last]
     for source in range(first, last):
@@ -54,36 +54,39 @@ def _count(
             target = graph.neighbours[uint64(edge)]
             threshold = graph.thresholds[uint64(edge * graph.step)]
             census[target, _DEGREE] += 1
-            census[target, _PEAK] = max(census[target, _PEAK], threshold)
+            census[target, _MAXIMUM] = max(census[target, _MAXIMUM], threshold)
             census[target, _SLACK] = max(census[target, _SLACK], CERTAIN - threshold)
             outflow += threshold
-        strengths[source] = outflow
+        hub_scores[source] = outflow
 
 
 @kernel
 def _describe(
     census: np.ndarray,
     cursors: np.ndarray,
-    strengths: np.ndarray,
+    hub_scores: np.ndarray,
     records: np.ndarray,
 ) -> bool:
     """Fill the records, and write the cursors over the census.
 
-    Return whether every edge has its target's peak.
+    Return whether every edge has its target's maximum.
     """
-    place, is_even = 0, True
+    place, is_uniform = 0, True
     for vertex in range(len(records)):
-        start, peak, slack = place, 0, 0
+        start, maximum, slack = place, 0, 0
         for thread in range(len(census)):
             degree = census[thread, vertex, _DEGREE]
-            peak = max(peak, int64(census[thread, vertex, _PEAK]))
+            maximum = max(maximum, int64(census[thread, vertex, _MAXIMUM]))
             slack = max(slack, int64(census[thread, vertex, _SLACK]))
             cursors[thread, vertex, _CURSOR] = place
-            cursors[thread, vertex, _OUTFLOW] = strengths[vertex]
+            cursors[thread, vertex, _OUTFLOW] = hub_scores[vertex]
             place += degree
-        is_even &= place == start or peak + slack == CERTAIN
-        records[vertex, 0], records[vertex, 1] = start, peak << 32 | (place - start if peak else 0)
-    return is_even
+        is_uniform &= place == start or maximum + slack == CERTAIN
+        records[vertex, 0], records[vertex, 1] = (
+            start,
+            maximum << 32 | (place - start if maximum else 0),
+        )
+    return is_uniform
 
 
 @kernel
@@ -92,7 +95,7 @@ def _place(
     first: int,
     last: int,
     cursors: np.ndarray,
-    strengths: np.ndarray,
+    hub_scores: np.ndarray,
     sources: np.ndarray,
     thresholds: np.ndarray,
     floors: np.ndarray,
@@ -114,4 +117,4 @@ def _place(
                 thresholds[place] = threshold
             if len(floors):
                 floors[place] = graph.floors[uint64(edge)]
-        strengths[source] += onward
+        hub_scores[source] += onward

@@ -1,7 +1,7 @@
 """Find the live in-edges of many members of sets at once.
 
-Members wait on a stage, where a chunk at a time skips to its next live edge. A find is the place of
-a live edge, and the seat of the set that it leads into.
+Members wait on a stage, where a chunk at a time skips to its next live edge. The live-edge buffer
+holds the place of each live edge, and the slot of the set that it leads into.
 """
 
 from typing import Any, NamedTuple
@@ -18,21 +18,21 @@ from difuser_kernels.sets.in_edges import FEW_EDGES, LIKELY
 
 STAGE = 256
 
-# The stage has a column for each member. The seat lies under the high bits of its first in-edge's
+# The stage has a column for each member. The slot lies under the high bits of its first in-edge's
 # place. The edge is the next one to try, counted from that.
-_ROW, _SEAT_BITS = STAGE + 2 * CHUNK, 16
-_SEAT, _START, _DEGREE, _SCALE, _DRAW, _EDGE, _PEAK, _SPARE = range(0, 8 * _ROW, _ROW)
+_ROW, _SLOT_BITS = STAGE + 2 * CHUNK, 16
+_SLOT, _START, _DEGREE, _SCALE, _DRAW, _EDGE, _MAXIMUM, _SPARE = range(0, 8 * _ROW, _ROW)
 
 
-class Finds(NamedTuple):
-    """One thread's stage and finds."""
+class LiveEdges(NamedTuple):
+    """One thread's stage and live-edge buffer."""
 
     stage: np.ndarray
     places: np.ndarray
-    seats: np.ndarray
+    slots: np.ndarray
 
     @classmethod
-    def of(cls, widest: int) -> "Finds":
+    def of(cls, widest: int) -> "LiveEdges":
         """With room for a vertex with so many in-edges."""
         room = 4 * STAGE + widest
         return cls(
@@ -45,41 +45,46 @@ def stage_members(
     graph: Incoming,
     vertices: np.ndarray,
     at: int,
-    seats: Any,
+    slots: Any,
     draws: Any,
     going: simd.Mask,
-    finds: Finds,
+    live_edges: LiveEdges,
     staged: int,
 ) -> tuple[int, simd.Mask]:
     """Stage those of a chunk of members that skip. Return the new `staged`, and the others."""
-    starts, highs, degrees, peaks = gather_rows(graph.records, vertices, at)
-    going, stage = going & (degrees > 0), finds.stage
-    others = going if graph.is_linear else going & (degrees > FEW_EDGES) & (peaks > LIKELY - 1)
+    starts, highs, degrees, maxima = gather_rows(graph.records, vertices, at)
+    going, stage = going & (degrees > 0), live_edges.stage
+    others = going if graph.is_linear else going & (degrees > FEW_EDGES) & (maxima > LIKELY - 1)
     going &= ~others
-    simd.store(stage, _SPARE, seats)
+    simd.store(stage, _SPARE, slots)
     simd.store(stage, _SPARE + CHUNK, draws)
     if going:
-        simd.store_some(stage, _SEAT + staged, seats | highs << _SEAT_BITS, going)
+        simd.store_some(stage, _SLOT + staged, slots | highs << _SLOT_BITS, going)
         simd.store_some(stage, _START + staged, starts, going)
         simd.store_some(stage, _DEGREE + staged, degrees, going)
-        simd.store_some(stage, _SCALE + staged, scales_of(peaks), going)
+        simd.store_some(stage, _SCALE + staged, scales_of(maxima), going)
         simd.store_some(stage, _DRAW + staged, draws, going)
         simd.store(stage, _EDGE + staged, simd.splat(0, 32, CHUNK))
         if len(graph.thresholds):
-            simd.store_some(stage, _PEAK + staged, peaks, going)
+            simd.store_some(stage, _MAXIMUM + staged, maxima, going)
     return staged + simd.bit_count(going), others
 
 
 @inlined
-def find_directly(graph: Incoming, vertex: int, lane: int, finds: Finds, found: int) -> int:
+def find_directly(
+    graph: Incoming, vertex: int, lane: int, live_edges: LiveEdges, found: int
+) -> int:
     """List the live in-edges of one of the others of the latest chunk. Return the new `found`."""
-    seat, draw = finds.stage[uint64(_SPARE + lane)], finds.stage[uint64(_SPARE + CHUNK + lane)]
+    slot, draw = (
+        live_edges.stage[uint64(_SPARE + lane)],
+        live_edges.stage[uint64(_SPARE + CHUNK + lane)],
+    )
     if graph.is_linear:
         place = chosen_edge(graph, vertex, uint64(draw))
-        finds.places[uint64(found)], finds.seats[uint64(found)] = place, seat
+        live_edges.places[uint64(found)], live_edges.slots[uint64(found)] = place, slot
         return found + (place >= 0)
-    start, degree, peak = record_of(graph, vertex)
-    thresholds = simd.splat(peak, 32, CHUNK)
+    start, degree, maximum = record_of(graph, vertex)
+    thresholds = simd.splat(maximum, 32, CHUNK)
     coins = simd.positions(thresholds) * GOLDEN + mix_one(uint64(draw) + uint64(GOLDEN))
     for first in range(0, int64(degree), 64):
         live = uint64(0)
@@ -90,48 +95,56 @@ def find_directly(graph: Incoming, vertex: int, lane: int, finds: Finds, found: 
             live |= ((mix(coins) >> 1 < thresholds) & present) << uint64(edge - first)
             coins = coins + CHUNK * GOLDEN
         while live:
-            finds.places[uint64(found)] = int64(start) + first + simd.lowest_bit(live)
-            finds.seats[uint64(found)] = seat
+            live_edges.places[uint64(found)] = int64(start) + first + simd.lowest_bit(live)
+            live_edges.slots[uint64(found)] = slot
             live, found = live & live - uint64(1), found + 1
     return found
 
 
 @inlined
-def skip(graph: Incoming, finds: Finds, staged: int, found: int) -> tuple[int, int]:
+def skip(graph: Incoming, live_edges: LiveEdges, staged: int, found: int) -> tuple[int, int]:
     """List each member's next live edge, or take it off the stage. Return `staged` and `found`."""
-    stage, kept = finds.stage, 0
+    stage, kept = live_edges.stage, 0
     for column in range(0, staged, CHUNK):
         draws = simd.load(stage, _DRAW + column, CHUNK)
         scales = simd.load(stage, _SCALE + column, CHUNK)
         degrees = simd.load(stage, _DEGREE + column, CHUNK)
         edges = simd.load(stage, _EDGE + column, CHUNK) + gaps(draws, scales)
         live = (edges < degrees) & chunk_mask(staged - column)
-        simd.store_some(stage, _SEAT + kept, simd.load(stage, _SEAT + column, CHUNK), live)
+        simd.store_some(stage, _SLOT + kept, simd.load(stage, _SLOT + column, CHUNK), live)
         simd.store_some(stage, _START + kept, simd.load(stage, _START + column, CHUNK), live)
         simd.store_some(stage, _DEGREE + kept, degrees, live)
         simd.store_some(stage, _SCALE + kept, scales, live)
         simd.store_some(stage, _DRAW + kept, mix(draws + GOLDEN), live)
         simd.store_some(stage, _EDGE + kept, edges + 1, live)
         if len(graph.thresholds):
-            simd.store_some(stage, _PEAK + kept, simd.load(stage, _PEAK + column, CHUNK), live)
+            simd.store_some(
+                stage, _MAXIMUM + kept, simd.load(stage, _MAXIMUM + column, CHUNK), live
+            )
         kept += simd.bit_count(live)
     for column in range(0, kept, CHUNK):
-        seats = simd.load(stage, _SEAT + column, CHUNK)
+        slots = simd.load(stage, _SLOT + column, CHUNK)
         starts = simd.resize(simd.load(stage, _START + column, CHUNK), 64)
-        starts = starts | simd.resize(seats >> _SEAT_BITS, 64) << 32
+        starts = starts | simd.resize(slots >> _SLOT_BITS, 64) << 32
         edges = simd.load(stage, _EDGE + column, CHUNK) - 1
-        simd.store(finds.places, found + column, starts + simd.resize(edges, 64))
-        simd.store(finds.seats, found + column, seats & (1 << _SEAT_BITS) - 1)
-    return kept, _thin(graph, finds, kept, found) if len(graph.thresholds) else found + kept
+        simd.store(live_edges.places, found + column, starts + simd.resize(edges, 64))
+        simd.store(live_edges.slots, found + column, slots & (1 << _SLOT_BITS) - 1)
+    return kept, _thin(graph, live_edges, kept, found) if len(graph.thresholds) else found + kept
 
 
 @inlined
-def _thin(graph: Incoming, finds: Finds, staged: int, first: int) -> int:
-    """Keep each of the stage's finds by its share of the peak. Return the new `found`."""
+def _thin(graph: Incoming, live_edges: LiveEdges, staged: int, first: int) -> int:
+    """Keep each edge by its share of its target's largest probability. Return the new `found`."""
     found = first
     for column in range(staged):
-        place, seat = finds.places[uint64(first + column)], finds.seats[uint64(first + column)]
-        draw, peak = finds.stage[uint64(_DRAW + column)], finds.stage[uint64(_PEAK + column)]
-        finds.places[uint64(found)], finds.seats[uint64(found)] = place, seat
-        found += mix_one(~draw) * peak >> uint64(32) < graph.thresholds[uint64(place)]
+        place, slot = (
+            live_edges.places[uint64(first + column)],
+            live_edges.slots[uint64(first + column)],
+        )
+        draw, maximum = (
+            live_edges.stage[uint64(_DRAW + column)],
+            live_edges.stage[uint64(_MAXIMUM + column)],
+        )
+        live_edges.places[uint64(found)], live_edges.slots[uint64(found)] = place, slot
+        found += mix_one(~draw) * maximum >> uint64(32) < graph.thresholds[uint64(place)]
     return found

@@ -31,12 +31,12 @@ def stopped(shared: np.ndarray) -> bool:
     return peek(shared, _STOP) != 0
 
 
-class Crew:
+class ThreadPool:
     """A pool of threads, which end when it is dropped."""
 
     def __init__(self, threads: int) -> None:
         self.threads = threads
-        self._pool = ThreadPoolExecutor(threads, thread_name_prefix="difuser")
+        self._executor = ThreadPoolExecutor(threads, thread_name_prefix="difuser")
 
     def run(self, work: Callable[[int, np.ndarray], None], items: int, most_edges: int) -> None:
         """Call work(thread, shared) on as many threads as there are items to share."""
@@ -46,7 +46,7 @@ class Crew:
         others = range(joins_in, min(self.threads, items))
         futures = []
         try:
-            futures += [self._pool.submit(work, thread, shared) for thread in others]
+            futures += [self._executor.submit(work, thread, shared) for thread in others]
             if joins_in:
                 work(0, shared)
             for future in futures:

@@ -1,0 +1,29 @@
+"""Index the logs by candidate, which gives the rows of a `Coverage`."""
+
+import numpy as np
+
+from difuser_kernels.cpu.compiling import kernel, uint64
+from difuser_kernels.cpu.sets.counting import is_listed
+from difuser_kernels.cpu.sets.drawing import USED, Log
+
+
+@kernel
+def fill_index(
+    log: Log,
+    first_set: int,
+    bitmap: np.ndarray,
+    row_of: np.ndarray,
+    cursors: np.ndarray,
+    sets: np.ndarray,
+    spare: np.ndarray,
+) -> None:
+    """Copy the sets of the vertices in the bitmap to their rows' cursors."""
+    for start in range(0, log.counts[USED], len(spare) - 1):
+        found = uint64(0)
+        for at in range(uint64(start), uint64(min(start + len(spare) - 1, log.counts[USED]))):
+            spare[found] = at
+            found += is_listed(bitmap, log.vertices[at])
+        for at in spare[:found]:
+            row = row_of[log.vertices[at]]
+            sets[uint64(cursors[row])] = first_set + log.sets[at]
+            cursors[row] += 1

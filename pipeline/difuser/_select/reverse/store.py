@@ -1,0 +1,135 @@
+"""A growing collection of RR sets on a group of shards, and the caps on its growth."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from difuser._campaign.campaign import Campaign
+from difuser._engine.protocol import SetShards
+from difuser._select.reverse import tuning
+from difuser_kernels.cpu.covering import merge
+from difuser_kernels.samples import LANES
+from difuser_kernels.sets.batch import COUNTERS, MOST_SETS_OF_A_ROOT, Batch, Totals
+from difuser_kernels.sets.coverage import Coverage
+from difuser_kernels.sets.shard import Batches, Cutoff, Drawn, SetShard
+
+
+class Store:
+    """The batches that have been drawn so far. Their sets stay on the shards.
+
+    `sampling` says how the next batch is drawn, but for its rates.
+    """
+
+    def __init__(
+        self, shards: SetShards, campaign: Campaign, sampling: Batch, most_work: int | None = None
+    ) -> None:
+        self.shards, self.campaign, self.sampling = shards, campaign, sampling
+        self._most_work = most_work or tuning.MOST_WORK
+        self.batches: Batches = ()
+        self.counters: list[np.ndarray] = []  # of each batch
+        self._sum = np.zeros(COUNTERS, dtype=np.int64)
+        self.totals, self.rate = Totals.of(self._sum), 0.0
+        self._named: tuple[Cutoff | None, list[Drawn]] = None, []
+
+    @property
+    def own_sets(self) -> int:
+        """The sets that every vertex is the root of. Being in those is no luck."""
+        return int(self.rate) if self.campaign.values is None else 0
+
+    @property
+    def round_work(self) -> float:
+        """The edges that take as long to read as a round takes anyway, with its vertex passes."""
+        return tuning.ROUND_WORK + self.campaign.vertices / tuning.MOST_GROWTH
+
+    def afresh(self, sampling: Batch) -> "Store":
+        """An empty store on the same shards."""
+        return Store(self.shards, self.campaign, sampling, self._most_work)
+
+    def stop_at(self, seeds: np.ndarray) -> None:
+        """From the next batch on, keep no set that holds one of these."""
+        self.sampling = replace(self.sampling, sentinels=tuple(seeds.tolist()))
+
+    def draw(self, rate: float, cutoff: Cutoff | None = None) -> None:
+        """Draw sets until the rate is this high. The leaders for `cutoff` come back with them."""
+        self.batches += (replace(self.sampling, low=self.rate, high=rate),)
+        drawn = self._ask(cutoff)
+        self.counters.append(sum((each.counters for each in drawn[1:]), drawn[0].counters))
+        self._sum = self._sum + self.counters[-1]
+        self.totals, self.rate = Totals.of(self._sum), rate
+
+    def gather(self, cutoff: Cutoff, also: np.ndarray, with_hits: bool = False) -> Coverage:
+        """The sets of the vertices that pass a cutoff, and `also` of these.
+
+        What else it lists depends on the shards, so nothing may rest on that.
+        """
+        drawn = self._named[1] if self._named[0] == cutoff else self._ask(cutoff)
+        return self.gather_listed(union([*(each.leaders for each in drawn), also]), with_hits)
+
+    def gather_listed(self, listed: np.ndarray, with_hits: bool = False) -> Coverage:
+        """The sets of these vertices, which are ascending int32."""
+        ask = partial(SetShard.gather, batches=self.batches, listed=listed, with_hits=with_hits)
+        return merge(self.shards.each(ask))
+
+    def rate_for(self, sets: float) -> float:
+        """A rate that gives at least this many sets."""
+        return round_up(sets / self.campaign.total_value)
+
+    def draw_first_round(self, most_stopped: float = math.inf) -> None:
+        """Draw about as much as a round costs anyway, or until so many sets have been stopped."""
+        if not self.batches:
+            self.draw(self.rate_for(tuning.FIRST_SETS))
+        while True:
+            # A few sets that all happen to be small must not lead to a great many.
+            growth = min(self.round_work / self.work(self.totals), tuning.MOST_GROWTH**2)
+            growth = min(growth, 2 * most_stopped / (self.totals.stopped + 1))
+            rate, _ = self.affordable(round_up(self.rate * growth) / 2)
+            if rate <= self.rate:
+                return
+            self.draw(rate)
+
+    def expected(self, rate: float) -> Totals:
+        """The totals after growing to this rate, judging by the latest batch."""
+        latest = self.batches[-1]
+        more = self.counters[-1] * ((rate - self.rate) / (latest.high - latest.low))
+        return Totals.of(self._sum + more)
+
+    def work(self, totals: Totals) -> float:
+        """In edges read. A root costs one read, and one more for every 64 of its sets."""
+        roots = min(totals.sets, self.campaign.counted_vertices)
+        return max(totals.edges + roots + totals.sets / LANES, 1)
+
+    def affordable(self, rate: float) -> tuple[float, str | None]:
+        """This rate, halved until the caps allow it or it is today's; and the cap, if one bound."""
+        binding = None
+        while rate > self.rate and (cap := self._cap_at(rate)):
+            rate, binding = max(rate / 2, self.rate), cap
+        return rate, binding
+
+    def _cap_at(self, rate: float) -> str | None:
+        then, largest = self.expected(rate), self.campaign.largest_value
+        if self.work(then) > self._most_work or rate * largest >= MOST_SETS_OF_A_ROOT:
+            return "effort"
+        if then.members > min(tuning.MOST_MEMBERS, self.shards.most_members):
+            return "memory"
+        return None
+
+    def _ask(self, cutoff: Cutoff | None) -> list[Drawn]:
+        drawn = self.shards.each(partial(SetShard.draw, batches=self.batches, cutoff=cutoff))
+        self._named = cutoff, drawn
+        return drawn
+
+
+def union(lists: list[np.ndarray]) -> np.ndarray:
+    """The distinct vertices of some lists, as ascending int32."""
+    listed = np.concatenate(lists, dtype=np.int32)
+    listed.sort(kind="stable")  # It merges lists that are sorted already.
+    is_first = np.ones(len(listed), dtype=bool)
+    np.not_equal(listed[1:], listed[:-1], out=is_first[1:])
+    return listed[is_first]
+
+
+def round_up(rate: float) -> float:
+    """The next power of two, at which roots get their sets most evenly."""
+    return 2.0 ** math.ceil(math.log2(rate))
