@@ -1,9 +1,12 @@
 """The arithmetic of the commands that only call `difuser run`, on a stand-in with known times."""
 
+import json
+
 import pandas as pd
 import pytest
 
-from benchmarks import paper, per_edge, process, scale
+from benchmarks import accelerators, hard, paper, per_edge, process, scale
+from tests.graphs import SAMPLE
 
 
 def stand_in(monkeypatch, module, figures):
@@ -41,6 +44,24 @@ def test_paper_gives_speedups_and_communication_beside_the_published(monkeypatch
     ours = ["0.01", "3.0 ± 0.0", "4.000", "2", "2.00", "25.0%", "50%"]
     assert [*ours, "3,175", "1.81", "2.5%"] in printed
     assert printed[-1] == ["2", "2.00", "2.45"]
+
+
+def test_accelerators_are_switched_off_in_turn(tmp_path, capsys):
+    (cases := tmp_path / "cases.json").write_text(
+        json.dumps([{"graph": str(SAMPLE), "probability": "wc", "k": 3}])
+    )
+    accelerators.main([str(cases), "--repeats", "1"])
+    printed = rows(capsys)
+    assert ["case", "hub", "prefix", "core", "control_variate"] in printed
+    assert printed[-1][1:] == printed[-2][1:]
+
+
+@pytest.mark.slow
+def test_the_hard_cases_get_their_right_spreads(capsys):
+    hard.main([])
+    clique, grid, path = (float(row[1].replace(",", "")) for row in rows(capsys)[-3:])
+    assert (clique, path) == (300, 1_000_000)
+    assert 490 < grid < 520
 
 
 def test_per_edge_divides_by_the_edges(monkeypatch, capsys):

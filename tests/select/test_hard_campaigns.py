@@ -35,8 +35,9 @@ def test_a_second_cycle_beside_one_that_is_seeded():
 @pytest.mark.parametrize("random_seed", range(3))
 def test_heavy_tailed_values_of_which_existing_seeds_hold_most(random_seed):
     rng = np.random.default_rng(random_seed)
-    graph = difuser.load(pd.DataFrame(random_pairs(rng, 1000, 8000).T), 0.1)
-    values = pd.Series(rng.pareto(0.5, graph.vertices), graph.labels)
+    pairs = random_pairs(rng, 1000, 8000)
+    graph, labels = difuser.load(pd.DataFrame(pairs.T), 0.1), np.unique(pairs)
+    values = pd.Series(rng.pareto(0.5, len(labels)), labels)
     given = {"values": values, "existing": values.nlargest(30).index.tolist()}
     assert values[given["existing"]].sum() > 0.96 * values.sum()
     ours = difuser.maximize(graph, 5, simulations=20_000, **given)
@@ -70,8 +71,8 @@ def test_free_vertices_count_in_the_bound_on_the_optimum():
 
 
 def test_a_target_takes_no_more_free_seeds_than_it_needs():
-    graph = difuser.load(SAMPLE)
-    result = difuser.maximize(graph, target_spread=300, costs=dict.fromkeys(graph.labels, 0))
+    costs = dict.fromkeys(np.unique(pd.read_csv(SAMPLE).iloc[:, :2]).tolist(), 0)
+    result = difuser.maximize(SAMPLE, target_spread=300, costs=costs)
     assert (len(result.seeds), result.cost) == (9, 0)
 
 

@@ -1,6 +1,7 @@
 """`reverse` is exact greedy on its sets, draws as many as the tolerance needs, and ends at once on
 the cases that have nothing to decide."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,12 +13,21 @@ from difuser._campaign.campaign import Campaign, PerVertex
 from difuser._engine.embedded import EmbeddedEngine
 from difuser._select.greedy import SelectionState
 from difuser._select.reverse import control_variate
+from difuser._select.reverse.search import Accelerators
 from difuser._select.reverse.shortlist import Shortlist
 from difuser._select.reverse.store import Store
 from difuser_kernels.cpu import CpuBackend
 from difuser_kernels.sets import reference
 from difuser_kernels.sets.batch import Batch
-from tests.engine.engines import SplitEngine, choose, graph_of, random_graph, spread, whole_shard
+from tests.engine.engines import (
+    SplitEngine,
+    SplitSets,
+    choose,
+    graph_of,
+    random_graph,
+    spread,
+    whole_shard,
+)
 from tests.kernels.graphs import random_pairs
 
 reverse = partial(choose, method="reverse")
@@ -74,6 +84,28 @@ def test_a_smaller_tolerance_draws_more_and_loses_less(probability, model):
     )
     assert rough > 0.92 * best
     assert fine > 0.98 * best
+
+
+@pytest.mark.parametrize("probability", [0.2, "wc"])
+@pytest.mark.parametrize("name", ["hub", "prefix", "core", "control_variate"])
+def test_an_accelerator_costs_no_more_than_the_tolerance(name, probability):
+    graph = random_graph(2, 1500, 12_000, probability)
+    neither = Accelerators(False, False, False, False)
+    shard, spreads = whole_shard(graph, 2048, random_seed=1), []
+    for chosen in neither, replace(neither, hub=name == "core", prefix=name == "core"):
+        chosen = replace(chosen, **{name: True}) if spreads else chosen
+        spreads.append(spread(shard, reverse(graph, k=10, accelerators=chosen).seeds))
+    assert spreads[1] > (1 - 3 * 0.004) * spreads[0]
+
+
+@pytest.mark.parametrize("k", [50, 500])
+@pytest.mark.parametrize("probability", ["wc", 0.01, 0.1])
+def test_four_shards_give_the_same_seeds_in_few_rounds(monkeypatch, probability, k):
+    graph, rounds, each = random_graph(0, 20_000, 280_000, probability), [], SplitSets.each
+    monkeypatch.setattr(SplitSets, "each", lambda *given: rounds.append(1) or each(*given))
+    one, four = (choose(graph, shards=shards, k=k).seeds.tolist() for shards in (1, 4))
+    assert one == four
+    assert 0 < len(rounds) <= 25
 
 
 def test_small_accounts_with_weak_edges_to_hubs_are_found():

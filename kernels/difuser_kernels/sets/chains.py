@@ -27,9 +27,15 @@ class Chains:
         self._parents[children] = parents
         # A walk gains nothing by stopping one edge early, so only longer chains are followed.
         self._deep = children[self._parents[parents] >= 0].astype(np.int32)
+        self._latest: tuple[bytes, np.ndarray] | None = None
 
     def below(self, vertices: np.ndarray) -> np.ndarray:
         """These, and the vertices with a grandparent that descend from one of them."""
+        if not self._latest or self._latest[0] != vertices.tobytes():
+            self._latest = vertices.tobytes(), self._descend(vertices)
+        return self._latest[1]
+
+    def _descend(self, vertices: np.ndarray) -> np.ndarray:
         if not len(deep := self._deep):
             return vertices
         # The last entry stands for -1.

@@ -4,7 +4,7 @@ Row i is the candidate vertices[i]. Its stored sets are sets[starts[i]:starts[i 
 A set of its root alone is not stored, as no other candidate shares it, but it is in counts[i].
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,9 +28,20 @@ class Coverage:
     """
 
     @property
+    def has_hits(self) -> bool:
+        return self.hits is not None
+
+    @property
     def nbytes(self) -> int:
         columns = self.starts, self.sets, self.counts, self.hits
         return sum(column.nbytes for column in columns if column is not None)
+
+    def compacted(self) -> "Coverage":
+        """The same, with no numbers for the sets that hold no listed vertex, if those are most."""
+        if self.set_count <= 2 * len(self.sets):
+            return self
+        used, sets = np.unique(self.sets, return_inverse=True)
+        return replace(self, sets=sets.astype(np.uint32), set_count=len(used))
 
     def rows_of(self, vertices: np.ndarray) -> np.ndarray:
         """The rows of some listed vertices."""

@@ -46,6 +46,10 @@ class Cutoff:
         beyond, half = max(gain - self.own, 0), self.errors / 2
         return gain - self.errors * (math.sqrt(beyond + half**2) - half)
 
+    def on_one_of(self, shares: int) -> int:
+        """Without costs, a vertex that passes is in more sets than this on one of the shards."""
+        return int(self.least_count(self.priority) / shares)
+
 
 class Drawn(NamedTuple):
     counters: np.ndarray  # of the last batch
@@ -171,8 +175,7 @@ class SetShard(ABC):
         """A vertex that passes does so on some shard even if all shards had that one's count."""
         costs = self.population.costs
         if costs is None or cutoff.allowance is None:
-            count = cutoff.least_count(cutoff.priority) / self.shares
-            return to_host(self._above(int(count))).astype(np.int32)
+            return to_host(self._above(cutoff.on_one_of(self.shares))).astype(np.int32)
         named = self._above(
             int(cutoff.least_count(cutoff.priority * self._least_cost) / self.shares)
         )

@@ -46,6 +46,11 @@ class Outcomes:
         sums, squares = np.einsum("ds->s", gains), np.einsum("ds,ds->s", spreads, spreads)
         return cls(simulations, len(gains), sums, squares, reached)
 
+    def repeated(self, times: int) -> "Outcomes":
+        """The outcomes of so many simulations that all go as this one did."""
+        reached = None if self.reached is None else self.reached * times
+        return Outcomes(times, times, self.gains * times, self.squares * times, reached)
+
     def __add__(self, other: "Outcomes") -> "Outcomes":
         reached = self.reached if other.reached is None else self.reached + other.reached
         return Outcomes(
@@ -71,6 +76,10 @@ def run_simulations(
     """Sum up one or more simulations on a whole graph that is on the back end's device."""
     values, step = campaign.values_on(backend), max(1, _CELLS_AT_ONCE // len(seeds))
     reached = backend.place(np.zeros(edges.vertices, np.int64)) if per_vertex or values else None
+    if _is_certain(edges):
+        gains = backend.simulate(edges, seeds, range(1), key, values, reached, campaign.steps)
+        one = Outcomes.of(to_host(gains), 1, to_host(reached) if per_vertex else None)
+        return one.repeated(len(simulations))
     total = Outcomes(0, 0, np.zeros(len(seeds)), np.zeros(len(seeds)), None)
     for start in range(0, len(simulations), step):
         part = simulations[start : start + step]
@@ -82,8 +91,7 @@ def run_simulations(
     own = int((edges.offsets[places + 1] - edges.offsets[places]).sum()) * len(simulations)
     visits = int(total.gains.sum() if reached is None else reached.sum())
     work = own + visits * (1 + len(edges) // edges.vertices)
-    is_probed = simulations.start == 0 and not _is_certain(edges)
-    probe = _probe(backend, edges, seeds, key, campaign, values) if is_probed else None
+    probe = _probe(backend, edges, seeds, key, campaign, values) if not simulations.start else None
     counts = to_host(reached) if per_vertex else None
     return replace(total, reached=counts, work=work, probe=probe)
 

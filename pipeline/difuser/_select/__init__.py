@@ -17,7 +17,8 @@ from difuser._select.auto import prefers_sketches
 from difuser._select.certificate.prover import Certificate, Prover
 from difuser._select.greedy import Method, SelectionState, greedy
 from difuser._select.questions import Questions
-from difuser._select.reverse.method import Accelerators, Forecast, Reverse
+from difuser._select.reverse.method import Reverse
+from difuser._select.reverse.search import Accelerators, Forecast
 from difuser._select.sketch.refined import Refined, most_samples
 from difuser_kernels.cpu.threads import ThreadPool
 from difuser_kernels.hashing import derive_key

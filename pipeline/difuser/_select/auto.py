@@ -1,6 +1,6 @@
 """Which method suits a problem, from the counts of the first RR sets."""
 
-from difuser._select.reverse.method import Forecast
+from difuser._select.reverse.search import Forecast
 from difuser._select.sketch.refined import SKETCHED_SAMPLES
 from difuser._select.sketch.search import EFFORT, ROUND_WORK
 from difuser_kernels.samples import LANES, blocks_for

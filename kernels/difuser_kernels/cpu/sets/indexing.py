@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from difuser_kernels.cpu import simd
 from difuser_kernels.cpu.compiling import kernel, uint64
 from difuser_kernels.cpu.sets.counting import is_listed
 from difuser_kernels.cpu.sets.drawing import USED, Log
+
+_LINE = 16  # entries in a cache line
 
 
 @kernel
@@ -25,5 +28,6 @@ def fill_index(
             found += is_listed(bitmap, log.vertices[at])
         for at in spare[:found]:
             row = row_of[log.vertices[at]]
-            sets[uint64(cursors[row])] = first_set + log.sets[at]
-            cursors[row] += 1
+            place = cursors[row]
+            sets[uint64(place)], cursors[row] = first_set + log.sets[at], place + 1
+            simd.prefetch(sets, place + _LINE)

@@ -34,7 +34,7 @@ def most_covered(
     are taken to collect just so much.
     """
     budget = (start.picks_left or 0) if start.budget_left is None else start.allowance * _ROUNDING
-    coverage, rows = candidates.coverage, candidates.rows
+    coverage, rows = candidates.coverage.compacted(), candidates.rows
     rows = rows[coverage.counts[rows] > cutoff * candidates.costs[rows]]
     counts, costs = coverage.counts[rows], candidates.costs[rows].clip(min=LEAST_COST)
 
@@ -84,14 +84,11 @@ def _most_collected(earnings: np.ndarray, costs: np.ndarray, budget: float, cuto
 
     Money that is left collects `cutoff` for each unit, as vertices off the list may.
     """
-    rates = earnings / costs
-    rows = np.flatnonzero(rates > cutoff)
+    is_free, rates = costs <= LEAST_COST, earnings / costs
+    rows = np.flatnonzero((rates > cutoff) & ~is_free)
     if len(rows) and len(rows) > (most := min(budget / costs[rows].min(), len(rows)) + 1):
         rows = rows[rates[rows] >= np.partition(rates[rows], -int(most))[-int(most)]]
     rows = rows[np.argsort(-rates[rows], kind="stable")]
-    before = costs[rows].cumsum() - costs[rows]
-    # Free vertices are always bought whole.
-    shares = np.where(costs[rows] > LEAST_COST, (budget - before) / costs[rows], 1).clip(0, 1)
-    rows, shares = rows[shares > 0], shares[shares > 0]
+    shares = ((budget - costs[rows].cumsum()) / costs[rows] + 1).clip(0, 1)
     left = max(budget - math.fsum(shares * costs[rows]), 0)
-    return math.fsum(shares * earnings[rows]) + cutoff * left
+    return math.fsum(earnings[is_free]) + math.fsum(shares * earnings[rows]) + cutoff * left

@@ -84,12 +84,14 @@ class Prover:
                 gain = best.ratio - before.ratio if rounds > 1 else math.inf
                 cap = "bound" if self._is_hopeless(best, gain, ceiling, rate) else None
                 earlier = rate
-                rate, binding = self._affordable(rate * self._growth(best, ceiling))
+                rate, binding = self._affordable(rate * self._growth(best, ceiling, rounds))
                 cap = cap or (binding if rate < 1.5 * earlier else None)
         return replace(best, cap=cap)
 
-    def _growth(self, best: Certificate, ceiling: float) -> float:
+    def _growth(self, best: Certificate, ceiling: float, rounds: int) -> float:
         """What noise takes off the ratio falls with the square root of the rate."""
+        if rounds == 1 and ceiling < self._aim:  # A cheap round shows whether that is only noise.
+            return 2
         top = min(ceiling, 1) if ceiling > self._aim else 1
         return min(max(1.2 * ((top - best.ratio) / (top - self._aim)) ** 2, 2), MOST_GROWTH)
 
@@ -97,7 +99,7 @@ class Prover:
         """Whether something other than noise keeps the ratio low. It just rose by `gain`."""
         error = 1 / math.sqrt(best.optimum_bound * rate)
         # Luck lifts each seed of the best choice by a few standard errors of its own.
-        luck = 3 * math.sqrt(len(best.picks)) * error * (best.ratio + 2 * gain >= self._aim)
+        luck = 3 * math.sqrt(len(best.picks)) * error * (best.ratio + 3 * gain >= self._aim)
         return ceiling + 4 * error + luck < self._aim or 100 * error < 1 - self._aim
 
     def _survey(self, picks: np.ndarray, count: float) -> float:

@@ -4,9 +4,9 @@ A set inside a giant cascade meets a sentinel in the end, but only after a long 
 passes the vertices at which walks read most edges. If those are sentinels too, it ends at once.
 
 Cost: a set that holds a core vertex and no true sentinel is lost to the later picks. On average,
-such sets are at most the tolerance's share of what new seeds add, and half as much again each time
-that the core is enlarged. Check: fresh sets are walked to their end, so many that this share is one
-of them. The list of new core vertices is halved until it stops none of those that met no sentinel.
+such sets are at most the tolerance's share of what new seeds add. Check: fresh sets are walked
+to their end, so many that this share is one of them. The list of core vertices is halved until it
+stops none of those that met no sentinel.
 """
 
 from bisect import bisect_left
@@ -36,7 +36,7 @@ def pays(store: Store, allowed: float, rate: float) -> bool:
 
 
 def find(store: Store, allowed: float) -> np.ndarray:
-    """More vertices at which the store's next sets may stop, if there are any."""
+    """The vertices at which the store's next sets may stop, if there are any."""
     least = store.totals.edges / store.round_work  # So the list is no longer than a round's work.
     named = store.shards.each(partial(SetShard.busiest, batches=store.batches, least=least))
     listed = union(named)

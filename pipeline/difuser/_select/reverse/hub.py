@@ -16,7 +16,7 @@ from functools import partial
 import numpy as np
 
 from difuser._select.greedy import SelectionState
-from difuser._select.reverse.objective import Solution
+from difuser._select.reverse.objective import Solution, surely
 from difuser._select.reverse.shortlist import Shortlist
 from difuser._select.reverse.store import Store
 from difuser._select.reverse.tuning import FIRST_SETS, GIANT_WIDTH, LUCKY_COUNT
@@ -62,7 +62,7 @@ class Hub:
             counting.stop_at(seeds)
             counting.draw(rate)
             stopped.append(counting.totals.stopped)
-        missed = max(math.sqrt(stopped[1] - stopped[0]) - 1, 0) ** 2 / rate
+        missed = surely(np.diff(stopped)).item() / rate
         return bool(missed * store.rate > self.waste(state, solution).gains.sum())
 
 

@@ -60,6 +60,11 @@ class Solution:
         return float(self.gains.sum())
 
 
+def surely(counts: np.ndarray) -> np.ndarray:
+    """Counts less two standard errors. The square root of a count has the standard error 1/2."""
+    return np.square((np.sqrt(counts) - 1).clip(min=0))
+
+
 def allowance_of(state: SelectionState) -> float:
     """The picks or the money that are left, in the units of `Candidates.costs`."""
     return state.picks_left or 0 if state.budget_left is None else state.allowance * _ROUNDING

@@ -11,7 +11,7 @@ import numpy as np
 
 from difuser._select.greedy import SelectionState
 from difuser._select.reverse import budget, control_variate
-from difuser._select.reverse.objective import Candidates, Solution
+from difuser._select.reverse.objective import Candidates, Solution, surely
 from difuser._select.reverse.store import Store
 from difuser._select.reverse.tuning import MOST_CORRECTION
 from difuser_kernels.sets.shard import Cutoff
@@ -69,6 +69,6 @@ def likely_cutoff(solution: Solution, own_sets: int, growth: float) -> float:
     own = min(own_sets, gain)
     # The count has won against many others, so its mean is some two standard errors lower.
     by_luck = gain - own
-    later = own * growth + max(growth * max(math.sqrt(by_luck) - 1, 0) ** 2, by_luck)
-    later = max(later, math.sqrt(growth))  # Among many, some get more by luck alone.
+    later = own * growth + max(growth * surely(np.array(by_luck)).item(), by_luck)
+    later = max(later, math.sqrt(growth))  # The largest of many counts of 0 or 1 grows about so.
     return _JUST_UNDER**2 * solution.least_priority * later / gain if gain else 0.0

@@ -79,5 +79,5 @@ class StoppingTest:
     @property
     def next_growth(self) -> int:
         """Only a doubling can end the search, so the sets leap while the end is clearly far."""
-        far = max(self.least_growth, self.loss / self.allowed / 2)
+        far = max(self.least_growth, self.loss / self.allowed)
         return 2 ** int(math.log2(min(max(far / 2, 2), MOST_GROWTH)))

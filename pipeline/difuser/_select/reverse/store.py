@@ -32,6 +32,7 @@ class Store:
         self._sum = np.zeros(COUNTERS, dtype=np.int64)
         self.totals, self.rate = Totals.of(self._sum), 0.0
         self._named: tuple[Cutoff | None, list[Drawn]] = None, []
+        self._gathered: Coverage | None = None
 
     @property
     def own_sets(self) -> int:
@@ -64,8 +65,12 @@ class Store:
 
         What else it lists depends on the shards, so nothing may rest on that.
         """
-        drawn = self._named[1] if self._named[0] == cutoff else self._ask(cutoff)
-        return self.gather_listed(union([*(each.leaders for each in drawn), also]), with_hits)
+        if not self._serves(cutoff):
+            self._ask(cutoff)
+        listed, known = union([*(each.leaders for each in self._named[1]), also]), self._gathered
+        if not known or not np.array_equal(known.vertices, listed) or with_hits > known.has_hits:
+            known = self._gathered = self.gather_listed(listed, with_hits)
+        return known if with_hits else replace(known, hits=None)
 
     def gather_listed(self, listed: np.ndarray, with_hits: bool = False) -> Coverage:
         """The sets of these vertices, which are ascending int32."""
@@ -117,8 +122,15 @@ class Store:
 
     def _ask(self, cutoff: Cutoff | None) -> list[Drawn]:
         drawn = self.shards.each(partial(SetShard.draw, batches=self.batches, cutoff=cutoff))
-        self._named = cutoff, drawn
+        self._named, self._gathered = (cutoff, drawn), None
         return drawn
+
+    def _serves(self, cutoff: Cutoff) -> bool:
+        """Whether the shards have named the leaders for this cutoff already."""
+        asked, shares = self._named[0], len(self._named[1])
+        if asked is None or (asked.allowance, cutoff.allowance) != (None, None):
+            return asked == cutoff
+        return asked.on_one_of(shares) <= cutoff.on_one_of(shares)
 
 
 def union(lists: list[np.ndarray]) -> np.ndarray:
