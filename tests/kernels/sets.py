@@ -57,7 +57,7 @@ def answers(shards, batches):
     coverage = merge([shard.gather(batches, listed, with_hits=True) for shard in shards])
     work = sum(shard.work_at(batches, everyone) for shard in shards)
     found += [counts, members_of(coverage), coverage.hits, work]
-    found += [shards[0].hub(listed[:1], 2.0), shards[0].climb(listed[:3], listed[3:4])]
+    found += [shards[0].hub(listed[:1], 2.0, listed), shards[0].climb(listed[:3], listed[3:4])]
 
     leaders = np.concatenate([shard.draw(batches, Cutoff(4.0)).leaders for shard in shards])
     busiest = np.concatenate([shard.busiest(batches, 3.0) for shard in shards])

@@ -33,6 +33,15 @@ from tests.kernels.graphs import random_pairs
 reverse = partial(choose, method="reverse")
 
 
+def edges_read(monkeypatch):
+    """A list that gets a store's total after each of its draws."""
+    reads, draw = [], Store.draw
+    monkeypatch.setattr(
+        Store, "draw", lambda store, *given: (draw(store, *given), reads.append(store.totals.edges))
+    )
+    return reads
+
+
 @pytest.mark.parametrize("shards", [1, 3])
 @pytest.mark.parametrize("budget", [None, 25.0])
 @pytest.mark.parametrize("cutoff", [0.0, 9.0, 30.0, 1e6])
@@ -123,10 +132,7 @@ def test_small_accounts_with_weak_edges_to_hubs_are_found():
 
 
 def test_a_giant_is_entered_once_and_never_walked_again(monkeypatch):
-    graph, reads, draw = random_graph(5, 40_000, 200_000, 0.4), [], Store.draw
-    monkeypatch.setattr(
-        Store, "draw", lambda store, *given: (draw(store, *given), reads.append(store.totals.edges))
-    )
+    graph, reads = random_graph(5, 40_000, 200_000, 0.4), edges_read(monkeypatch)
     chosen = choose(graph, k=20)
     gains = whole_shard(graph, 128, random_seed=1).commit(chosen.seeds, 2) / 128
     assert chosen.method == "reverse"
@@ -144,12 +150,13 @@ def test_a_hub_is_passed_over_for_a_vertex_that_starts_it_and_more(method):
     assert choose(graph_of(sources, targets, 0.5), k=1, method=method).seeds.tolist() == [2000]
 
 
-@pytest.mark.parametrize(("method", "size"), [("auto", 20_000), ("reverse", 1000)])
-def test_two_equal_giants_each_get_a_seed(method, size):
-    pairs = random_pairs(np.random.default_rng(0), size, 8 * size)
-    graph = graph_of(*np.concatenate([pairs, pairs + size], axis=1), 0.5)
-    chosen = choose(graph, k=2, method=method)
-    assert sorted(graph.labels[chosen.seeds] // size) == [0, 1]
+@pytest.mark.parametrize("giants", [2, 3])
+def test_equal_giants_each_get_a_seed_before_their_sets_are_walked(monkeypatch, giants):
+    pairs, reads = random_pairs(np.random.default_rng(0), 20_000, 160_000), edges_read(monkeypatch)
+    graph = graph_of(*np.concatenate([pairs + 20_000 * at for at in range(giants)], axis=1), 0.5)
+    chosen = choose(graph, k=giants)
+    assert sorted(graph.labels[chosen.seeds] // 20_000) == list(range(giants))
+    assert max(reads) < 20 * graph.summary.edges
 
 
 @pytest.mark.parametrize(("method", "length"), [("auto", 100_000), ("reverse", 3000)])

@@ -102,12 +102,16 @@ class SetShard(ABC):
         with self._holding(batches):
             return to_host(self._busier_than(int(least / self.shares))).astype(np.int32)
 
-    def hub(self, taken: np.ndarray, allowance: float) -> int:
+    def hub(self, taken: np.ndarray, allowance: float, among: np.ndarray | None = None) -> int:
         """The affordable vertex with the highest two-hop score that is not taken, or -1."""
         with self._holding(self._batches or ()):
             allowed, costs = self.population.eligible, self.population.costs
             if costs is not None:
                 allowed = allowed & (costs <= allowance + LEAST_COST)
+            if among is not None:
+                listed = self._xp.zeros(self.graph.vertices, dtype=bool)
+                listed[self._xp.asarray(among)] = True
+                allowed = allowed & listed
             hub = int(self._xp.argmax(self.graph.hub_scores))
             if bool(allowed[hub]) and hub not in taken:
                 return hub

@@ -1,7 +1,8 @@
 """An accelerator: where a giant cascade forms, pick a hub before any set is walked to its end.
 
 Nearly all the work would go into sets that hold the giant, only to find that thousands of vertices
-start it. The hub is the vertex with the most expected live paths of one or two edges.
+start it. The hub is the vertex with the most expected live paths of one or two edges. Any further
+giant gets a hub of its own, and `Hub` then stands for them all.
 
 Cost: at worst the hub is useless beside the other picks, and wastes what its price would have
 bought. That may be twice the tolerance, so about the tolerance on average. Check: the search picks
@@ -21,22 +22,22 @@ from difuser._select.reverse.shortlist import Shortlist
 from difuser._select.reverse.store import Store
 from difuser._select.reverse.tuning import FIRST_SETS, GIANT_WIDTH, LUCKY_COUNT
 from difuser_kernels.sets.batch import WIDTH_CLASSES
-from difuser_kernels.sets.shard import SetShard
+from difuser_kernels.sets.shard import Cutoff, SetShard
 
 
 @dataclass(frozen=True)
 class Hub:
-    vertex: int
+    vertices: np.ndarray
     store: Store  # whose sets stop at it
     share: float  # of the stopped sets that no existing seed would have stopped
 
     def unpaid(self, state: SelectionState) -> SelectionState:
         """The state with the hub as a free seed."""
-        return replace(state, seeds=np.append(state.seeds, np.int32(self.vertex)))
+        return replace(state, seeds=np.append(state.seeds, self.vertices))
 
     def paid(self, state: SelectionState) -> SelectionState:
         """Such a state, or a later one, less the hub's price."""
-        paid = state.after([self.vertex], self.store.campaign)
+        paid = state.after(self.vertices, self.store.campaign)
         return replace(paid, seeds=state.seeds)
 
     def waste(self, state: SelectionState, solution: Solution) -> "Waste":
@@ -53,11 +54,11 @@ class Hub:
         """
         if state.budget_left is not None:  # A cheap vertex might do.
             return False
-        store, others = self.store, state.seeds[state.seeds != self.vertex]
+        store, others = self.store, state.seeds[~np.isin(state.seeds, self.vertices)]
         rivals = Shortlist(2 * allowed).gather(store, state, others)
         sentinels = np.append(others, rivals.coverage.vertices[rivals.rows])
         rate, stopped = store.rate * FIRST_SETS / store.totals.stopped, []
-        for seeds in sentinels, np.append(sentinels, self.vertex):
+        for seeds in sentinels, np.append(sentinels, self.vertices):
             counting = store.afresh(replace(store.sampling, kept=False))
             counting.stop_at(seeds)
             counting.draw(rate)
@@ -92,24 +93,37 @@ def first_round(store: Store, start: SelectionState) -> tuple[Store, Hub | None]
     if not wide:
         return store, None
     fallback = store if has_seeds else store.afresh(plain)
-    if (
-        totals.widths @ np.where(WIDTH_CLASSES > GIANT_WIDTH, 0, WIDTH_CLASSES - 1)
-        > totals.edges / 2
-    ):
+    narrow_work = totals.widths @ np.where(WIDTH_CLASSES > GIANT_WIDTH, 0, WIDTH_CLASSES - 1)
+    if narrow_work > totals.edges / 2:
         return fallback, None
-    ask = partial(_choose, start=start, climbs=store.campaign.steps is None)
-    if (vertex := store.shards.each(ask)[0]) < 0:
-        return fallback, None
-    # The same sets again: the hub must stop most of the wide ones.
-    stopping = store.afresh(plain)
-    stopping.stop_at(np.append(start.seeds, vertex))
-    stopping.draw(store.rate)
-    if 2 * stopping.totals.wider_than(GIANT_WIDTH) >= wide:
+    state, stopping, among = start, store, None
+    while (among is None or len(among)) and (vertex := _choose(store, state, among)) >= 0:
+        # The same sets again, with one more hub.
+        state, stopping = state.after([vertex], store.campaign), store.afresh(plain)
+        stopping.stop_at(state.seeds)
+        stopping.draw(store.rate)
+        among = _in_another_giant(stopping, state)
+    if state is start or 2 * stopping.totals.wider_than(GIANT_WIDTH) >= wide:
         return fallback, None
     share = 1 - has_seeds * totals.stopped / stopping.totals.stopped
-    return fallback, Hub(vertex, stopping, share)
+    return fallback, Hub(state.seeds[len(start.seeds) :], stopping, share)
 
 
-def _choose(shard: SetShard, start: SelectionState, climbs: bool) -> int:
-    hub = shard.hub(start.seeds, start.allowance)
-    return int(shard.climb(np.array([hub]), start.seeds)[0]) if climbs and hub >= 0 else hub
+def _in_another_giant(store: Store, state: SelectionState) -> np.ndarray:
+    """The vertices that are in a large part of the wide sets, and in more than luck explains."""
+    wide = store.totals.wider_than(GIANT_WIDTH)
+    if wide <= LUCKY_COUNT or state.picks_left == 0:
+        return state.seeds[:0]
+    least = max(wide / LUCKY_COUNT, LUCKY_COUNT) + store.own_sets
+    coverage = store.gather(Cutoff(least), state.seeds)
+    return coverage.vertices[coverage.counts > least]
+
+
+def _choose(store: Store, state: SelectionState, among: np.ndarray | None) -> int:
+    ask = partial(_hub_of, state=state, among=among, climbs=store.campaign.steps is None)
+    return store.shards.each(ask)[0]
+
+
+def _hub_of(shard: SetShard, state: SelectionState, among: np.ndarray | None, climbs: bool) -> int:
+    hub = shard.hub(state.seeds, state.allowance, among)
+    return int(shard.climb(np.array([hub]), state.seeds)[0]) if climbs and hub >= 0 else hub

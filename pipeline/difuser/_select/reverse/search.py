@@ -30,7 +30,7 @@ class Forecast:
     """What the sets so far say about the problem."""
 
     done: float  # about what share of the work
-    work: float  # the least that meeting the tolerance will take, in edges read
+    work: float  # the least that meeting the tolerance will still take, in edges read
     reach: float  # the share of the graph's value that the first open pick reaches
     picks: np.ndarray
 
@@ -140,7 +140,7 @@ class Search:
         growth = test.least_growth
         if len(solution.picks) > 1 and SHORTCUT_SHARE * test.allowed < 1:
             growth = 1 / (SHORTCUT_SHARE * test.allowed)  # Then sets may stop at the first pick.
-        work = store.work(store.expected(store.rate * max(growth, 2)))
+        work = store.work(store.expected(store.rate * max(growth, 2))) - store.work(store.totals)
         reach = surely(solution.gains[:1]).sum() / max(store.totals.sets, 1)
         return Forecast(min(test.allowed / test.loss, 0.9), work, reach, solution.picks)
 
