@@ -1,7 +1,7 @@
 """Arrays on huge pages, where the system has them.
 
 Random reads in a large array then seldom miss the address cache, and filling one takes few page
-faults. NumPy asks for huge pages only from 4 MiB on, and does not align its arrays to them.
+faults. NumPy does not align its arrays to huge pages.
 """
 
 import mmap
@@ -10,15 +10,18 @@ from contextlib import suppress
 import numpy as np
 
 _HUGE_PAGE = 1 << 21
+_LEAST_HUGE = 4 * _HUGE_PAGE
+"""The address cache covers this much in small pages. And in a virtual machine, a huge page that the
+host has taken back costs milliseconds, where small ones that were just freed are still at hand."""
 
 
 def zeros(count: int, dtype: type, may_stay_small: bool = False) -> np.ndarray:
     """A flat array of zeros. Pages that are never touched cost nothing.
 
-    If it `may_stay_small`, it starts on small pages, since clearing a huge one takes a while.
+    If it `may_stay_small`, it starts on small pages.
     """
     size = int(count) * np.dtype(dtype).itemsize
-    if size < _HUGE_PAGE // 2 or not hasattr(mmap, "MADV_HUGEPAGE"):
+    if size < _HUGE_PAGE or not hasattr(mmap, "MADV_HUGEPAGE"):
         return np.zeros(count, dtype)
     try:
         pages = mmap.mmap(-1, size + 2 * _HUGE_PAGE, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
@@ -26,6 +29,7 @@ def zeros(count: int, dtype: type, may_stay_small: bool = False) -> np.ndarray:
         raise MemoryError(f"Could not allocate {size / 2**20:,.0f} MiB.") from error
     block = np.frombuffer(pages, dtype=np.uint8)
     start = -block.ctypes.data % _HUGE_PAGE
-    with suppress(OSError):
-        pages.madvise(mmap.MADV_HUGEPAGE, start + may_stay_small * _HUGE_PAGE)
+    if size >= _LEAST_HUGE:
+        with suppress(OSError):
+            pages.madvise(mmap.MADV_HUGEPAGE, start + may_stay_small * _LEAST_HUGE)
     return block[start:][:size].view(dtype)

@@ -10,7 +10,7 @@ Check: where weights add noise instead, it shows as regret on the next round's s
 
 import numpy as np
 
-from difuser._select.reverse.objective import Solution
+from difuser._select.reverse.objective import Solution, surely
 from difuser._select.reverse.store import Store
 from difuser._select.reverse.tuning import LUCKY_COUNT, MOST_CORRECTION
 from difuser_kernels.edges import CERTAIN
@@ -23,7 +23,7 @@ def pays(solution: Solution, own_sets: int, growth: float) -> bool:
 
     Until then, thousands of vertices would have to be weighted, for little.
     """
-    clear = (solution.gains - own_sets) * growth > 2 * LUCKY_COUNT
+    clear = surely((solution.gains - own_sets).clip(min=0)) * growth > LUCKY_COUNT
     return bool(2 * clear.sum() > len(clear))
 
 
