@@ -18,6 +18,7 @@ from typing import Any
 import psutil
 
 SAMPLE = Path(__file__).parents[1] / "data" / "sample.csv"
+DIFUSER = [sys.executable, "-m", "difuser"]
 _POLL_SECONDS = 0.2
 
 # A child's peak memory starts at its parent's, so the parent must be a process that holds nothing.
@@ -41,7 +42,8 @@ class Limits:
 
     seconds: float = math.inf
     seconds_when_ready: float = math.inf
-    bytes: float = math.inf
+    bytes: float = math.inf  # resident in all its processes, with the pages of mapped files
+    ready_at_start: bool = False  # so that loading counts too
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,7 @@ def run_or_fail(command: Sequence[object], limits: Limits | None = None) -> Outc
 
 def difuser_command(*arguments: object) -> list[object]:
     """`difuser run --json` with these arguments, in this Python."""
-    return [sys.executable, "-m", "difuser", "run", *arguments, "--json"]
+    return [*DIFUSER, "run", *arguments, "--json"]
 
 
 def run_difuser(*arguments: object) -> dict[str, Any]:
@@ -111,7 +113,7 @@ def warm_up(*flags: object) -> None:
 
 def _watch(launcher: subprocess.Popen, stdout: Path, limits: Limits) -> Outcome | None:
     """Wait until the command ends (None) or passes a limit."""
-    start, ready, peak = time.perf_counter(), False, 0
+    start, ready, peak = time.perf_counter(), limits.ready_at_start, 0
     while True:
         with suppress(subprocess.TimeoutExpired):
             launcher.wait(_POLL_SECONDS)

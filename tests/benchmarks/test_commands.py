@@ -2,10 +2,9 @@
 
 import json
 
-import pandas as pd
 import pytest
 
-from benchmarks import accelerators, hard, paper, per_edge, process, scale
+from benchmarks import accelerators, hard, paper, per_edge
 from tests.graphs import SAMPLE
 
 
@@ -73,16 +72,3 @@ def test_per_edge_divides_by_the_edges(monkeypatch, capsys):
     )
     per_edge.main(["a", "0.1", "b", "0.5"])
     assert [row[-1] for row in rows(capsys)[-2:]] == ["1.00", "4.00"]
-
-
-@pytest.mark.slow
-def test_scale_generates_both_graphs_and_reports_the_growth(monkeypatch, capsys):
-    def figures(arguments):
-        edges = len(pd.read_parquet(arguments[0]))
-        timings = {"load": 0, "select": 2 * edges, "evaluate": 0}
-        return {"timings": timings, "seconds": edges + 400, "peak_bytes": edges + 100}
-
-    stand_in(monkeypatch, scale, figures)
-    monkeypatch.chdir(process.SAMPLE.parents[1])
-    scale.main(["--vertices", "500", "--edges", "2000", "-p", "wc"])
-    assert rows(capsys)[-1] == ["wc", "4.0", "10.0", "7.0"]

@@ -52,6 +52,17 @@ def test_loading_does_not_count_against_the_time_for_selection():
     assert run(python("import time; time.sleep(0.5)"), Limits(seconds_when_ready=0.1)).status == 0
 
 
+def test_a_clock_that_starts_at_once_counts_loading_too():
+    limits = Limits(seconds_when_ready=0.1, ready_at_start=True)
+    outcome = run(python("import time; time.sleep(60)"), limits)
+    assert (outcome.problem, outcome.seconds > 0.1) == ("time limit", True)
+
+
+def test_the_memory_limit_ignores_address_space():
+    code = "import mmap, time; x = mmap.mmap(-1, 2**28); time.sleep(0.3)"
+    assert run(python(code), Limits(bytes=2**26)).status == 0
+
+
 def test_the_memory_limit_stops_a_command():
     outcome = run(python("import time; x = b'x' * 2**26; time.sleep(60)"), Limits(bytes=2**25))
     assert (outcome.problem, outcome.seconds) == ("memory limit", 0)
