@@ -109,10 +109,12 @@ class Backend(Protocol):
         values: Values | None,
         reached: Array | None,
         steps: int | None = None,
+        blocked: np.ndarray | None = None,
     ) -> Array:
         """int64[simulations, seeds]: the value that each seed adds to those before it.
 
         Edges with floors follow the linear threshold model. If given, `reached` (int64, one for
         each vertex) is increased by the number of simulations that reach the vertex. With
-        `steps`, only the vertices that are reached within so many count.
+        `steps`, only the vertices that are reached within so many count. No seed is `blocked`,
+        and those are never reached.
         """

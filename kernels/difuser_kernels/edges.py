@@ -72,6 +72,13 @@ class Edges:
             sources = xp.cumsum(steps[:-1], dtype=np.int32)
         return EdgeList(sources, self.targets, self.thresholds, self.floors)
 
+    def dead_into(self, vertices: np.ndarray) -> "Edges":
+        """The same edges, with the probability 0 for those into these vertices."""
+        xp = array_module(self.targets)
+        is_open = xp.ones(self.vertices, dtype=bool)
+        is_open[xp.asarray(vertices)] = False
+        return replace(self, thresholds=self.thresholds * is_open[self.targets])
+
     def slices(self, length: int) -> Iterator[EdgeList]:
         """The same in order, in one list or more, so that few sources are spelled out at a time."""
         xp, start = array_module(self.offsets), int(self.offsets[0])

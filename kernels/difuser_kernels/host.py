@@ -39,11 +39,12 @@ def cores() -> int:
 def free_bytes() -> int:
     """The memory that can still be allocated."""
     process = psutil.Process().memory_info()
+    own = process.rss - getattr(process, "shared", 0)  # The pages of a mapped file give way too.
     free = [psutil.virtual_memory().available]
     for folder in _cgroups():
         for name in ("memory.max", "memory/memory.limit_in_bytes"):
             # A cgroup's own usage includes file cache, which gives way to us.
-            free += [limit - process.rss for limit in _numbers(folder / name)]
+            free += [limit - own for limit in _numbers(folder / name)]
     if hasattr(psutil, "RLIMIT_AS"):
         limit, _ = psutil.Process().rlimit(psutil.RLIMIT_AS)
         if limit != psutil.RLIM_INFINITY:

@@ -9,10 +9,13 @@ from typing import TYPE_CHECKING, Any, NoReturn, Self
 import pandas as pd
 
 from difuser._clean import graph as clean
+from difuser._clean.csr_graph import CsrGraph
 from difuser._jobs.holding import Held
 from difuser._progress.notes import LoggedNotes
 from difuser._report.files import check_output
+from difuser._report.graphs import save_graph
 from difuser._report.tables import summary_as_text
+from difuser._request.choices import GRAPH_SUFFIXES
 from difuser._result import frame_for_user
 from difuser_kernels.edges import CERTAIN
 
@@ -55,7 +58,7 @@ class Graph:
 
         The frame is cuDF's if the graph came from cuDF, Dask cuDF or cuGraph, and else pandas'.
         """
-        graph = self._on_host()
+        graph = self._on_host().by_source()
         edges, labels = graph.edges.as_list(), graph.labels
         columns = {
             "source": labels[edges.sources],
@@ -65,11 +68,10 @@ class Graph:
         return frame_for_user(pd.DataFrame(columns), self._held.origin.on_device)
 
     def save(self, path: str | os.PathLike) -> None:
-        """Write a prepared graph, as `difuser prepare` does, to a .parquet file."""
-        from difuser._report.prepared import write_prepared  # Other calls need no Parquet writer.
-
-        check_output(path, (".parquet",))
-        write_prepared(path, self._on_host())
+        """Write the graph as `difuser prepare` does: to a .difuser file to map, or as .parquet."""
+        check_output(path, GRAPH_SUFFIXES)
+        with self._held.using(progress := LoggedNotes()) as engine:
+            save_graph(path, engine.on_host(), progress)
 
     def close(self) -> None:
         """Free the memory and the workers, once any running call has ended."""
@@ -88,7 +90,7 @@ class Graph:
     def __reduce__(self) -> NoReturn:
         raise TypeError("A Graph cannot be pickled or copied. Use graph.save and difuser.load.")
 
-    def _on_host(self) -> clean.Graph:
+    def _on_host(self) -> clean.Graph | CsrGraph:
         with self._held.using(LoggedNotes()) as engine:
             return engine.on_host()
 

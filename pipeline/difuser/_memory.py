@@ -9,13 +9,13 @@ def require_memory(needed: int, free: int, what: str, remedy: str) -> None:
     """Raise unless `needed` bytes are free. `what` starts the sentence, and `remedy` is one."""
     if needed > free:
         # As many decimals as it takes to tell the two apart.
-        places = next(n for n in count(1) if _size(needed, n) != _size(free, n))
+        places = next(n for n in count(1) if in_units(needed, n) != in_units(free, n))
         raise ResourceError(
-            f"{what} needs about {_size(needed, places)} of memory, but {_size(free, places)} is "
-            f"free.\n{remedy}"
+            f"{what} needs about {in_units(needed, places)} of memory, but "
+            f"{in_units(free, places)} is free.\n{remedy}"
         )
 
 
-def _size(size: int, places: int) -> str:
+def in_units(size: int, places: int = 1) -> str:
     unit, name = (2**30, "GiB") if size >= 2**30 else (2**20, "MiB")
     return f"{size / unit:,.{places}f} {name}"

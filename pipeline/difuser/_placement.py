@@ -6,13 +6,13 @@ from typing import Any
 
 import pyarrow as pa
 
+from difuser._clean.csr_graph import CsrGraph
 from difuser._clean.graph import Graph
 from difuser._engine.backends import choose_backend, cpu_backend
 from difuser._engine.embedded import EmbeddedEngine
 from difuser._engine.protocol import Engine
 from difuser._progress import Progress
-from difuser._read.load import PIECE_BYTES, load_graph, load_plan
-from difuser._read.sources import open_source
+from difuser._read.load import load_graph, load_plan, open_plan
 from difuser._request.cluster import ClusterOptions
 from difuser._request.reading import GraphOptions
 from difuser._request.settings import Settings
@@ -69,10 +69,16 @@ def open_on_cpu(graph: Graph, settings: Settings, progress: Progress) -> Iterato
     yield _embedded(graph, cpu_backend(settings.threads), settings, progress)
 
 
-def _embedded(graph: Graph, backend: Backend, settings: Settings, progress: Progress) -> Engine:
+def _embedded(
+    graph: Graph | CsrGraph, backend: Backend, settings: Settings, progress: Progress
+) -> Engine:
     lean = settings.method in ("auto", "reverse")
     backend.load_kernels(lambda: progress.note(COMPILING), lean)
-    return EmbeddedEngine(graph, settings.model, backend)
+    if isinstance(graph, Graph):
+        return EmbeddedEngine(graph, settings.model, backend)
+    from difuser._engine.csr import CsrEngine  # It imports Numba.
+
+    return CsrEngine(graph, settings.model, backend)
 
 
 def _without_cugraph(source: Any) -> Any:
@@ -86,16 +92,16 @@ def _without_cugraph(source: Any) -> Any:
 
 def _load(
     source: Any, options: GraphOptions, settings: Settings, progress: Progress, keeps_counts: bool
-) -> tuple[Graph, Backend]:
+) -> tuple[Graph | CsrGraph, Backend]:
     def choose(edges: int) -> Backend:
         is_small = edges < LEAST_GPU_EDGES and _package(source) != "cudf"
         requested = "cpu" if settings.backend == "auto" and is_small else settings.backend
         return choose_backend(requested, settings.threads, progress.note)
 
-    plan = open_source(source, options, PIECE_BYTES)
+    plan = open_plan(source, options)
     expected = plan.expected_rows * (2 if plan.undirected else 1)
     backend = choose(expected)
-    graph = load_plan(plan, settings.random_seed, backend.name == "cuda", keeps_counts)
+    graph = load_plan(plan, settings.random_seed, backend.name == "cuda", keeps_counts, progress)
     if backend.name == "cpu" and expected < LEAST_GPU_EDGES <= graph.summary.edges:
         backend = choose(graph.summary.edges)  # An archive or a pipe shows its size only now.
     return graph, backend

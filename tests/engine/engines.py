@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from difuser._campaign.campaign import Campaign
-from difuser._engine.embedded import EmbeddedEngine, LocalShards
+from difuser._engine.embedded import EmbeddedEngine
+from difuser._engine.local import LocalShards
 from difuser._engine.sets import LocalSets
 from difuser._progress import Progress
 from difuser._read.load import load_graph

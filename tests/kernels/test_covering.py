@@ -7,7 +7,7 @@ from numpy.testing import assert_equal
 from difuser_kernels.cpu import CpuBackend, covering
 from difuser_kernels.cpu.threads import ThreadPool
 from difuser_kernels.sets import reference
-from difuser_kernels.sets.chains import Chains
+from difuser_kernels.sets.chains import LONG, Chains
 from difuser_kernels.sets.coverage import WHOLE, Coverage
 from tests.kernels.graphs import edges_of
 
@@ -55,6 +55,8 @@ def test_a_chain_leads_down_to_all_that_it_surely_reaches(random_seed):
     reached = np.isin(targets, tops)
     for _ in targets:
         reached |= reached[parents] & is_certain
-    has_grandparent = is_certain & is_certain[parents]
-    expected = {*tops, *np.flatnonzero(reached & has_grandparent)}
-    assert set(Chains(CpuBackend(1).transpose(edges)).below(tops)) == expected
+    is_deep = is_certain
+    for _ in range(LONG - 1):
+        is_deep = is_certain & is_deep[parents]
+    found = set(Chains(CpuBackend(1).transpose(edges)).below(tops))
+    assert {*tops, *np.flatnonzero(reached & is_deep)} <= found <= set(np.flatnonzero(reached))

@@ -18,7 +18,7 @@ from difuser_kernels.cpu.sets.shard import CpuSetShard
 from difuser_kernels.cpu.shard import CpuShard
 from difuser_kernels.cpu.threads import ThreadPool
 from difuser_kernels.edges import EdgeList, Edges
-from difuser_kernels.hashing import splitmix
+from difuser_kernels.hashing import WORD, splitmix
 from difuser_kernels.samples import Samples
 from difuser_kernels.sets.batch import Population
 from difuser_kernels.sets.in_edges import InEdges
@@ -105,6 +105,7 @@ class CpuBackend:
         values: Values | None,
         reached: np.ndarray | None,
         steps: int | None = None,
+        blocked: np.ndarray | None = None,
     ) -> np.ndarray:
         gains = np.zeros((len(simulations), len(seeds)), dtype=np.int64)
         amounts = frozen(values.amounts if values else None, np.int64)
@@ -116,6 +117,11 @@ class CpuBackend:
             active = np.zeros(2 * (edges.vertices // 64 + 1), dtype=np.uint64)
             order = np.empty(edges.vertices + 1, dtype=np.uint32)
             states = np.zeros(edges.vertices, dtype=np.uint32)
+            if blocked is not None:
+                states[blocked] = WORD
+                np.bitwise_or.at(
+                    active, blocked >> 6, np.uint64(1) << (blocked & 63).astype(np.uint64)
+                )
             buffers = gains, counts, active, order, states, np.empty(abreast.FINDS, np.uint64)
             if steps is None:
                 queue = np.empty(abreast.QUEUE, dtype=np.uint64)

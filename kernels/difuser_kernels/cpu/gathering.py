@@ -16,7 +16,7 @@ from difuser_kernels.cpu.simd import Vector, address, instruction, resized
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 _WORDS = Vector(32, CHUNK)
 _WIDTH = 4  # words in a row
-_ROW = ir.VectorType(_I32, _WIDTH)
+_ROW, _HALVES = ir.VectorType(_I32, _WIDTH), ir.VectorType(_I64, 2)
 
 
 def _places(builder: Any, indexes: Any, at: Any) -> Iterator[Any]:
@@ -62,14 +62,32 @@ def gather_rows(builder: Any, kind: Any, data: Any, indexes: Any, at: Any) -> An
     return columns
 
 
-@instruction(lambda *_: types.void)
-def add_to_rows(builder: Any, kind: Any, data: Any, indexes: Any, at: Any, *columns: Any) -> Any:
-    """Add four columns to these rows. A row may come several times."""
+def _rows_of(builder: Any, columns: tuple[Any, ...]) -> Iterator[Any]:
     words = _joined(builder, list(columns))
     order = [column * CHUNK + lane for lane in range(CHUNK) for column in range(_WIDTH)]
     words = builder.shuffle_vector(words, words, ir.VectorType(_I32, len(order))(order))
-    for lane, place in enumerate(_places(builder, indexes, at)):
+    for lane in range(CHUNK):
+        yield _picked(builder, words, words, range(_WIDTH * lane, _WIDTH * (lane + 1)))
+
+
+@instruction(lambda *_: types.void)
+def add_to_rows(builder: Any, kind: Any, data: Any, indexes: Any, at: Any, *columns: Any) -> Any:
+    """Add four columns to these rows. A row may come several times."""
+    for added, place in zip(_rows_of(builder, columns), _places(builder, indexes, at), strict=True):
         row = _row_at(builder, data, place)
-        added = _picked(builder, words, words, range(_WIDTH * lane, _WIDTH * (lane + 1)))
         builder.store(builder.add(builder.load(row, align=1), added), row, align=1)
+    return kind(None)
+
+
+@instruction(lambda *_: types.void)
+def add_to_shared_rows(
+    builder: Any, kind: Any, data: Any, indexes: Any, at: Any, *columns: Any
+) -> Any:
+    """The same for rows that threads share, by two atomic additions of two words each."""
+    for added, place in zip(_rows_of(builder, columns), _places(builder, indexes, at), strict=True):
+        row = builder.bitcast(_row_at(builder, data, place), _I64.as_pointer())
+        for half in range(2):
+            pair = builder.extract_element(builder.bitcast(added, _HALVES), _I32(half))
+            with builder.if_then(builder.icmp_unsigned("!=", pair, _I64(0))):
+                builder.atomic_rmw("add", builder.gep(row, [_I64(half)]), pair, "monotonic")
     return kind(None)

@@ -297,10 +297,24 @@ def prefetch(builder: Any, kind: Any, data: Any, index: Any) -> Any:
     return kind(None)
 
 
-@instruction(lambda array, index, amount: types.int64)
+@instruction(lambda array, index: types.uint64)
+def word_at(builder: Any, kind: Any, data: Any, index: Any) -> Any:
+    """The eight bytes from this element on, with the first as the lowest."""
+    return builder.load(address(builder, data, index, kind), align=1)
+
+
+@instruction(lambda array, index, amount: array.dtype)
 def fetch_add(builder: Any, kind: Any, data: Any, index: Any, amount: Any) -> Any:
-    """Add to an int64 that threads share, and return what it held."""
-    return builder.atomic_rmw("add", address(builder, data, index, kind), amount, "monotonic")
+    """Add to an integer that threads share, and return what it held."""
+    place, amount = address(builder, data, index, kind), resized(builder, amount, kind)
+    return builder.atomic_rmw("add", place, amount, "monotonic")
+
+
+@instruction(_nothing)
+def set_bits(builder: Any, kind: Any, data: Any, index: Any, bits: Any) -> Any:
+    """Set some bits of a uint64 that threads share."""
+    builder.atomic_rmw("or", address(builder, data, index, _I64), bits, "monotonic")
+    return kind(None)
 
 
 @instruction(lambda array, index: types.int64)

@@ -37,7 +37,8 @@ def run_simulations(
     """Fill gains[i, s] with the value that seed s adds in simulation `first + i`.
 
     `active` holds two bitmaps of the vertices, the second for sorting. It and `states`, a word for
-    each vertex, start at 0. `amounts` and `reached` may be empty.
+    each vertex, start at 0, but for blocked vertices: those are active, and have all marks.
+    `amounts` and `reached` may be empty.
     """
     pressure = states[: len(states) * (len(graph.floors) > 0)]
     row = end = largest = done = 0
@@ -72,7 +73,7 @@ def run_simulations(
                 gain += 0 if len(amounts) else len(level)
             gains[row, column] = gain
         for source in order[:tail]:
-            active[source >> 6] = 0
+            deactivate(active, source)
             if len(reached):
                 reached[source] += 1
             if len(pressure):
@@ -162,6 +163,11 @@ def activate(active: np.ndarray, order: np.ndarray, tail: int, vertex: int) -> i
     tail += active[word] & bit == 0
     active[word] |= bit
     return tail
+
+
+@inlined
+def deactivate(active: np.ndarray, vertex: int) -> None:
+    active[uint64(vertex) >> uint64(6)] &= ~(uint64(1) << (uint64(vertex) & uint64(63)))
 
 
 @inlined

@@ -1,7 +1,8 @@
 """Threads that share out the items of one kernel call, and stop together on Ctrl-C."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from itertools import takewhile
 from typing import TypeVar
 
@@ -11,6 +12,7 @@ from difuser_kernels.cpu.compiling import inlined
 from difuser_kernels.cpu.simd import fetch_add, peek
 
 T = TypeVar("T")
+R = TypeVar("R")
 
 # The two shared words lie on different cache lines, as one is busy and the other is polled.
 _NEXT, _STOP = 0, 16
@@ -67,6 +69,19 @@ class ThreadPool:
                 work(thread, item, shared)
 
         self.run(take, len(items), most_edges)
+
+    def in_order(self, work: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+        """Yield the results of short jobs in order. Only a few are done ahead of their turn."""
+        pending: deque[Future[R]] = deque()
+        try:
+            for item in items:
+                pending.append(self._executor.submit(work, item))
+                if len(pending) > self.threads:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            wait([future for future in pending if not future.cancel()])
 
     @staticmethod
     def until_stopped(items: Iterable[T], shared: np.ndarray) -> Iterator[T]:

@@ -8,7 +8,7 @@ import numpy as np
 from difuser_kernels.cpu.compiling import inlined, int64, kernel, uint64
 from difuser_kernels.cpu.frontier import Adjacency
 from difuser_kernels.cpu.sampling import mix_one, splitmix_one
-from difuser_kernels.cpu.simulation import activate, toss_coins
+from difuser_kernels.cpu.simulation import activate, deactivate, toss_coins
 from difuser_kernels.cpu.threads import claim, stopped
 from difuser_kernels.hashing import GOLDEN
 from difuser_kernels.timed import NO_PARENT
@@ -59,7 +59,7 @@ def run_with_deadline(
                 elif life:
                     tail = toss_coins(graph, stream, level, active, order, tail, finds)
             for vertex in order[:tail]:
-                active[vertex >> 6] = 0
+                deactivate(active, vertex)
             gains[row, column] = gain
         for vertex in members[:count]:
             lives[vertex] = 0

@@ -106,6 +106,7 @@ class CudaBackend:
         values: Values | None,
         reached: Array | None,
         steps: int | None = None,
+        blocked: np.ndarray | None = None,
     ) -> Array:
         def count(table: Table) -> None:
             self._device.launch("count_reached", table.size, table, reached)
@@ -113,6 +114,7 @@ class CudaBackend:
         with self._device.selected():
             needed = scratch_bytes(self._device.tuning, CELL_BYTES * edges.vertices)
             memory.require_bytes(needed + 8 * len(simulations) * len(seeds), "Evaluating the seeds")
+            edges = edges if blocked is None else edges.dead_into(blocked)
             plan = Simulations(
                 seeds=packed(seeds, np.int32),
                 amounts=None if values is None else packed(values.amounts, np.int64),

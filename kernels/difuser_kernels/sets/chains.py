@@ -11,6 +11,9 @@ from difuser_kernels.hashing import WORD
 from difuser_kernels.sets.batch import Population
 from difuser_kernels.sets.in_edges import InEdges
 
+LONG = 8
+"""A walk gains little by stopping a few edges early, so only chains this long are followed."""
+
 
 class Chains:
     """The parents of a graph's vertices, on the host."""
@@ -19,35 +22,34 @@ class Chains:
         xp, self._graph = array_module(graph.records), graph
         children = xp.flatnonzero(graph.records[:, 1] >= np.uint64(CERTAIN << 32))
         places = graph.records[children, 0].astype(np.int64)
-        if graph.thresholds is not None and len(children):
-            certain = xp.flatnonzero(graph.thresholds == CERTAIN)
+        if len(children) and (certain := graph.certain_edges()) is not None:
             places = certain[xp.searchsorted(certain, places)]
         self._parents = np.full(graph.vertices, -1, dtype=np.int32)
         children, parents = to_host(children), to_host(graph.sources[places])
         self._parents[children] = parents
-        # A walk gains nothing by stopping one edge early, so only longer chains are followed.
-        self._deep = children[self._parents[parents] >= 0].astype(np.int32)
+        self._long = _on_long_chains(self._parents, children, parents)
         self._latest: tuple[bytes, np.ndarray] | None = None
 
     def below(self, vertices: np.ndarray) -> np.ndarray:
-        """These, and the vertices with a grandparent that descend from one of them."""
+        """These, and the vertices on long chains that descend from one of them."""
         if not self._latest or self._latest[0] != vertices.tobytes():
             self._latest = vertices.tobytes(), self._descend(vertices)
         return self._latest[1]
 
     def _descend(self, vertices: np.ndarray) -> np.ndarray:
-        if not len(deep := self._deep):
+        if not len(long := self._long):
             return vertices
-        # The last entry stands for -1.
-        reached, above = np.zeros(len(self._parents) + 1, dtype=bool), np.append(self._parents, -1)
-        reached[vertices], waiting = True, deep
+        # These are positions in `long`, and the last entry stands for no parent.
+        parents = self._parents[long]
+        above = np.append(np.where(parents < 0, -1, np.searchsorted(long, parents)), -1)
+        reached, waiting = np.append(np.isin(long, vertices), False), np.arange(len(long))
         # Pointer jumping: each pass looks twice as far up.
-        for _ in range(len(deep).bit_length() + 1):
+        for _ in range(len(long).bit_length() + 1):
             reached[waiting] |= reached[above[waiting]]
             above[waiting] = above[above[waiting]]
             if not len(waiting := waiting[(above[waiting] >= 0) & ~reached[waiting]]):
                 break
-        return np.concatenate([vertices, deep[reached[deep]]])
+        return np.concatenate([vertices, long[reached[:-1]]])
 
     def climb(self, population: Population, seeds: np.ndarray, existing: np.ndarray) -> np.ndarray:
         """Replace each seed by a vertex that surely reaches it and more, for no more money.
@@ -78,11 +80,24 @@ class Chains:
         span = slice(start, start + (word & WORD))
         sources = graph.sources[span]
         fits = population.eligible[sources]
-        if graph.thresholds is not None:
-            fits &= graph.thresholds[span] == CERTAIN
+        if (thresholds := graph.thresholds_in(span)) is not None:
+            fits &= thresholds == CERTAIN
         if costs is not None:
             fits &= costs[sources] <= costs[vertex]
         return int(sources[array_module(fits).argmax(fits)]) if fits.any() else -1
+
+
+def _on_long_chains(parents: np.ndarray, children: np.ndarray, above: np.ndarray) -> np.ndarray:
+    """The vertices that have LONG ancestors, and all their ancestors. `above` are the parents."""
+    for _ in range(LONG - 1):
+        above = parents[above]
+        children, above = children[above >= 0], above[above >= 0]
+    is_long = np.zeros(len(parents) if len(children) else 0, dtype=bool)
+    while len(children):
+        is_long[children] = True
+        children = parents[children]
+        children = children[(children >= 0) & ~is_long[children]]
+    return np.flatnonzero(is_long).astype(np.int32)
 
 
 def _last_counted(population: Population, chain: list[int]) -> int:

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from difuser_kernels.arrays import Array
+from difuser_kernels.arrays import Array, array_module
+from difuser_kernels.csr import Sparse
 from difuser_kernels.edges import CERTAIN, Edges
 
 # Edges that are both many and likely each get a coin: its skips would have to wait for each other.
@@ -37,16 +38,35 @@ class InEdges:
     """
 
     records: Array  # uint64[vertices, 2]
-    hub_scores: Array  # int64: CERTAIN times a vertex's expected live paths of one or two edges
+    hub_scores: Array
+    """int64: CERTAIN times a vertex's expected live paths of one or two edges. The CPU works them
+    out when it needs them, if they are None."""
     sources: Array  # int32
     thresholds: Array | None  # uint32; None if every edge has its target's maximum
     floors: Array | None  # uint32; None as well then, and under independent cascade
     is_linear: bool
     outgoing: Edges | None = None  # the same edges by source, where the host holds them anyway
+    exceptions: Sparse | None = None
+    """For the CPU alone, in place of `thresholds`: those of the edges that are above `usual`."""
+    usual: int = 0
 
     @property
     def vertices(self) -> int:
         return len(self.records)
+
+    def thresholds_in(self, span: slice) -> Array | None:
+        """Those of some edges, or None if every edge has its target's maximum."""
+        if self.exceptions is not None:
+            return self.exceptions.over(span, self.usual)
+        return None if self.thresholds is None else self.thresholds[span]
+
+    def certain_edges(self) -> Array | None:
+        """The places of the edges with probability 1, or None as for `thresholds_in`."""
+        if self.exceptions is not None:
+            return self.exceptions.places[self.exceptions.numbers == CERTAIN]
+        if self.thresholds is None:
+            return None
+        return array_module(self.thresholds).flatnonzero(self.thresholds == CERTAIN)
 
 
 def exponential(point: int) -> np.float32:

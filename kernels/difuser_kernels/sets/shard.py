@@ -112,10 +112,10 @@ class SetShard(ABC):
                 listed = self._xp.zeros(self.graph.vertices, dtype=bool)
                 listed[self._xp.asarray(among)] = True
                 allowed = allowed & listed
-            hub = int(self._xp.argmax(self.graph.hub_scores))
+            hub = int(self._xp.argmax(self._hub_scores))
             if bool(allowed[hub]) and hub not in taken:
                 return hub
-            scores = self._xp.where(allowed, self.graph.hub_scores, -1)
+            scores = self._xp.where(allowed, self._hub_scores, -1)
             scores[self._xp.asarray(taken)] = -1
             hub = int(self._xp.argmax(scores))
             return hub if int(scores[hub]) >= 0 else -1
@@ -158,6 +158,10 @@ class SetShard(ABC):
     @abstractmethod
     def _hits(self, listed: np.ndarray) -> tuple[Array, Array]:
         """The rows of `Coverage.hits`."""
+
+    @cached_property
+    def _hub_scores(self) -> Array:
+        return self.graph.hub_scores
 
     @cached_property
     def _chains(self) -> Chains:

@@ -52,6 +52,7 @@ def evaluate(
     encoding: str | None = None,
     sheet: str | None = None,
     labels: str | None = None,
+    scratch: str | PathLike | None = None,
 ) -> Result:
     """Measure the spread of given seeds.
 

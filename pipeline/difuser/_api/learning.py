@@ -1,5 +1,6 @@
 """`difuser.learn`."""
 
+from os import PathLike
 from typing import Any
 
 from difuser._api.docstrings import documented
@@ -35,6 +36,7 @@ def learn(
     encoding: str | None = None,
     sheet: str | None = None,
     labels: str | None = None,
+    scratch: str | PathLike | None = None,
 ) -> Graph:
     """Learn each edge's probability from a log of who did what, and when.
 

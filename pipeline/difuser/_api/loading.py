@@ -42,6 +42,7 @@ def load(
     encoding: str | None = None,
     sheet: str | None = None,
     labels: str | None = None,
+    scratch: str | PathLike | None = None,
 ) -> Graph:
     """Read and clean a graph once, and keep it where `maximize` and `evaluate` will use it.
 

@@ -63,6 +63,7 @@ def maximize(
     encoding: str | None = None,
     sheet: str | None = None,
     labels: str | None = None,
+    scratch: str | PathLike | None = None,
 ) -> Result:
     """Choose the seeds that spread furthest, and measure their spread.
 

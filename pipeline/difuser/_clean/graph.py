@@ -62,6 +62,10 @@ class Graph:
         """The vertex number of each label, or -1. Text from a side file finds integer labels."""
         return find_labels(self.labels, labels)
 
+    def by_source(self) -> "Graph":
+        """As for a `CsrGraph`."""
+        return self
+
 
 class Labelled(Protocol):
     """A clean graph, wherever it lives, as far as its size and its labels go."""

@@ -107,15 +107,14 @@ def numbering(labels: pd.Index, batches: Sequence[Rows]) -> list[Callable[[Array
 def find_labels(labels: pd.Index, wanted: Sequence[Any]) -> np.ndarray:
     """The position of each wanted label, or -1. A label is also found by the way it is written."""
     if isinstance(wanted, pd.Index) and wanted.dtype == labels.dtype == np.int64:
-        return labels.get_indexer(wanted)
+        return _find_integers(labels, wanted.to_numpy())
     wanted = list(wanted)
     found = np.full(len(wanted), -1, dtype=np.int64)
     if labels.dtype == np.int64:
-        integers, known = [_as_integer(label) for label in wanted], labels.values
+        integers = [_as_integer(label) for label in wanted]
         valid = [place for place, integer in enumerate(integers) if integer is not None]
         values = np.array([integers[place] for place in valid], dtype=np.int64)
-        places = np.minimum(known.searchsorted(values), len(known) - 1)
-        found[valid] = np.where(known[places] == values, places, -1)
+        found[valid] = _find_integers(labels, values)
         return found
     if labels.dtype == object:
         keys = np.fromiter(map(hashable, wanted), dtype=object, count=len(wanted))
@@ -154,6 +153,17 @@ def look_alikes(labels: pd.Index) -> tuple[str, ...]:
         f"{first!r} and {second!r} look alike, but are different vertices "
         f"({surplus:,} such in all). If they are one, spell them the same.",
     )
+
+
+def _find_integers(labels: pd.Index, wanted: np.ndarray) -> np.ndarray:
+    """A hash table would take more memory than a large graph's labels do."""
+    if isinstance(labels, pd.RangeIndex):
+        is_known = (wanted >= labels.start) & (wanted <= labels.stop - 1)
+        return np.where(is_known, wanted - labels.start, -1)
+    if len(wanted) > len(labels) // _TABLE_SLOTS_PER_LABEL:
+        return labels.get_indexer(pd.Index(wanted))
+    places = np.minimum(labels.values.searchsorted(wanted), len(labels) - 1)
+    return np.where(labels.values[places] == wanted, places, -1)
 
 
 def _find_text(text: pa.Array, wanted: list[str]) -> np.ndarray:

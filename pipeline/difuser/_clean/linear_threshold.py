@@ -35,10 +35,14 @@ def edge_floors(targets: Array, thresholds: Array, name: Callable[[int], object]
         keys, weights = targets[here][order], thresholds[here][order].astype(np.int64)
         floors[here][order] = stack(keys, weights, totals).astype(np.uint32)
     heaviest = int(xp.argmax(totals))
-    total = int(totals[heaviest]) / CERTAIN
-    if total > _MOST_WEIGHT:
+    check_weight(int(totals[heaviest]), heaviest, name)
+    return floors
+
+
+def check_weight(thresholds: int, heaviest: int, name: Callable[[int], object]) -> None:
+    """Refuse the vertex with the largest sum of thresholds, if that is more than 1."""
+    if (total := thresholds / CERTAIN) > _MOST_WEIGHT:
         raise InputError(
             f"The weights into vertex {name(heaviest)!r} add up to {total:.4g}, but "
             "linear threshold allows at most 1.\nPass -p wc, or scale the weights down."
         )
-    return floors

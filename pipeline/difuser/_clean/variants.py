@@ -55,8 +55,8 @@ def reweighed(
 
 
 def unblocked(edges: EdgeList, blocked: tuple[int, ...], vertices: int) -> EdgeList:
-    """The edges that touch no blocked vertex."""
+    """The edges that lead to no blocked vertex. Those out of one are never used."""
     is_open = np.ones(vertices, dtype=bool)
     is_open[list(blocked)] = False
     is_open = array_module(edges.targets).asarray(is_open)
-    return edges.take(is_open[edges.sources] & is_open[edges.targets])
+    return edges.take(is_open[edges.targets])

@@ -24,6 +24,9 @@ def main(argv: list[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return CLOSED_PIPE
     except KeyboardInterrupt:
+        from difuser._cli.process import end_if_terminated
+
+        end_if_terminated()
         print("Interrupted.", file=sys.stderr)
         return INTERRUPTED
 

@@ -13,8 +13,9 @@ from difuser._jobs import run_evaluation, run_preparation, run_selection, summar
 from difuser._labels import printable, strict_json
 from difuser._progress.showing import command_progress
 from difuser._report.files import atomic, check_output, write_table
+from difuser._report.graphs import save_graph
 from difuser._report.tables import as_text, summary_as_text
-from difuser._request.choices import PLOT_SUFFIXES, TABLE_SUFFIXES
+from difuser._request.choices import GRAPH_SUFFIXES, PLOT_SUFFIXES, TABLE_SUFFIXES
 from difuser._request.cluster import ClusterOptions
 from difuser._request.log import LogOptions
 from difuser._request.reading import GraphOptions
@@ -77,27 +78,26 @@ def info(flags: Namespace) -> None:
 
 
 def prepare(flags: Namespace) -> None:
-    _check_output(flags, flags.output, (".parquet",))
+    _check_output(flags, flags.output, GRAPH_SUFFIXES)
     with command_progress() as progress:
         progress.update("load")
         options = GraphOptions.among(vars(flags))
-        summary = run_preparation(flags.graph, options, flags.random_seed, flags.output)
+        summary = run_preparation(flags.graph, options, flags.random_seed, flags.output, progress)
     text = f"{summary.describe()}\nSaved as {printable(flags.output)}"
     print(_json(summary.to_dict()) if flags.json else text)
 
 
 def learn(flags: Namespace) -> None:
     from difuser._jobs.learning import run_learning  # Other commands need none of its kernels.
-    from difuser._report.prepared import write_prepared
 
     _check_standard_input(flags)
     settings = {"random_seed": flags.random_seed, "threads": flags.threads}
     given = flags.graph, GraphOptions.among(vars(flags)), ClusterOptions(), Constraints()
     request, columns = make_request(*given, **settings), (flags.cascade, flags.vertex, flags.time)
-    _check_output(flags, flags.output, (".parquet",))
+    _check_output(flags, flags.output, GRAPH_SUFFIXES)
     with command_progress() as progress:
         graph, report = run_learning(request, flags.log, LogOptions(*columns), progress)
-        write_prepared(flags.output, graph)
+        save_graph(flags.output, graph, progress)
     text = f"{graph.summary.describe()}\n\n{report.describe()}\nSaved as {printable(flags.output)}"
     print(_json(report.to_dict(graph.summary)) if flags.json else text)
 

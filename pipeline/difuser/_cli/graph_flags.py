@@ -28,3 +28,4 @@ def add_graph_flags(parser: ArgumentParser, has_probabilities: bool = True) -> N
     add("encoding", "NAME")
     add("sheet", "NAME")
     add("labels", "ATTRIBUTE")
+    add_setting(parser, "scratch", "DIR")

@@ -34,10 +34,14 @@ def make_parser() -> argparse.ArgumentParser:
     _add_shared(info)
     _add_hardware(info)
     prepare = _add_command(
-        commands, "prepare", "Save the cleaned graph as Parquet, to parse it once.", " -o FILE"
+        commands, "prepare", "Save the cleaned graph, so that later runs start at once.", " -o FILE"
     )
     prepare.add_argument(
-        "-o", "--output", metavar="FILE", required=True, help="the .parquet file to write"
+        "-o",
+        "--output",
+        metavar="FILE",
+        required=True,
+        help="the .difuser or .parquet file to write",
     )
     _add_shared(prepare)
     _add_learn(commands)
@@ -108,7 +112,13 @@ def _add_learn(commands: Any) -> None:
     parser = _add_command(commands, "learn", about, " --log FILE -o FILE")
     add: Any = parser.add_argument
     add("--log", metavar="FILE", required=True, help="a table of cascade, vertex and time")
-    add("-o", "--output", metavar="FILE", required=True, help="the .parquet file to write")
+    add(
+        "-o",
+        "--output",
+        metavar="FILE",
+        required=True,
+        help="the .difuser or .parquet file to write",
+    )
     _add_json(parser)
     add_setting(parser, "random_seed", "N", type=whole, default=0)
     add_setting(parser, "threads", "N", type=whole)

@@ -139,7 +139,7 @@ class ClusterEngine:
             "workers": len(members),
             "workers_lost": self._job.roster.lost - self._call.lost_before,
             **asdict(self._call.traffic),
-            "evaluator": "fasst" if self._evaluator.uses_fasst else "simulation",
+            **({"evaluator": "fasst"} if self._evaluator.uses_fasst else {}),
         }
 
     def _on_labels(self, function: Callable[[pd.Index, Any], Any], argument: Any) -> Any:

@@ -11,6 +11,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from difuser._campaign.campaign import Campaign
+from difuser._clean.csr_graph import CsrGraph
 from difuser._clean.graph import Graph, Labelled
 from difuser._clean.variants import Variant
 from difuser._engine.simulations import Outcomes
@@ -70,7 +71,7 @@ class Engine(Labelled, Protocol):
     def drop(self) -> None:
         """Free what a variant keeps outside this process."""
 
-    def on_host(self) -> Graph:
+    def on_host(self) -> Graph | CsrGraph:
         """The whole graph, in this process's memory."""
 
     def shards(

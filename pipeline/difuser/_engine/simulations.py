@@ -1,15 +1,16 @@
 """Run the evaluator's simulations on one device, and sum them up."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from difuser._campaign.campaign import Campaign
-from difuser_kernels.arrays import array_module, to_host
+from difuser_kernels.arrays import Array, array_module, to_host
 from difuser_kernels.backend import Backend
 from difuser_kernels.edges import CERTAIN, Edges, held_once
 from difuser_kernels.hashing import derive_key
-from difuser_kernels.values import Values
 
 _CELLS_AT_ONCE = 1 << 22
 _PROBED_EDGES = 64
@@ -72,18 +73,23 @@ def run_simulations(
     key: int,
     campaign: Campaign,
     per_vertex: bool,
+    blocked: np.ndarray | None = None,
 ) -> Outcomes:
-    """Sum up one or more simulations on a whole graph that is on the back end's device."""
+    """Sum up one or more simulations on a whole graph that is on the back end's device.
+
+    `blocked` are those whose in-edges the graph still has.
+    """
+    simulate = partial(backend.simulate, edges, steps=campaign.steps, blocked=blocked)
     values, step = campaign.values_on(backend), max(1, _CELLS_AT_ONCE // len(seeds))
     reached = backend.place(np.zeros(edges.vertices, np.int64)) if per_vertex or values else None
     if _is_certain(edges):
-        gains = backend.simulate(edges, seeds, range(1), key, values, reached, campaign.steps)
+        gains = simulate(seeds, range(1), key, values, reached)
         one = Outcomes.of(to_host(gains), 1, to_host(reached) if per_vertex else None)
         return one.repeated(len(simulations))
     total = Outcomes(0, 0, np.zeros(len(seeds)), np.zeros(len(seeds)), None)
     for start in range(0, len(simulations), step):
         part = simulations[start : start + step]
-        gains = to_host(backend.simulate(edges, seeds, part, key, values, reached, campaign.steps))
+        gains = to_host(simulate(seeds, part, key, values, reached))
         total += Outcomes.of(gains, len(part), None)
 
     # Seeds have their own degrees, and the other vertices about the mean.
@@ -91,7 +97,11 @@ def run_simulations(
     own = int((edges.offsets[places + 1] - edges.offsets[places]).sum()) * len(simulations)
     visits = int(total.gains.sum() if reached is None else reached.sum())
     work = own + visits * (1 + len(edges) // edges.vertices)
-    probe = _probe(backend, edges, seeds, key, campaign, values) if not simulations.start else None
+    probe = (
+        _probe(partial(simulate, values=values), edges, seeds, key, campaign)
+        if not simulations.start
+        else None
+    )
     counts = to_host(reached) if per_vertex else None
     return replace(total, reached=counts, work=work, probe=probe)
 
@@ -103,24 +113,19 @@ def _is_certain(edges: Edges) -> bool:
 
 
 def _probe(
-    backend: Backend,
-    edges: Edges,
-    seeds: np.ndarray,
-    key: int,
-    campaign: Campaign,
-    values: Values | None,
+    simulate: Callable[..., Array], edges: Edges, seeds: np.ndarray, key: int, campaign: Campaign
 ) -> Probe:
     """Simulate once from the seeds in reverse order, and then from vertices all over the graph.
 
     Those are the sources of evenly spaced edges, so any large cascade is likely to have one, and
     the most valuable vertex.
     """
-    places = backend.place(np.arange(_PROBED_EDGES) * len(edges) // _PROBED_EDGES)
-    others = to_host(array_module(places).searchsorted(edges.offsets, places, side="right")) - 1
+    xp = array_module(edges.offsets)
+    places = xp.asarray(np.arange(_PROBED_EDGES) * len(edges) // _PROBED_EDGES)
+    others = to_host(xp.searchsorted(edges.offsets, places, side="right")) - 1
     if campaign.values is not None:
         others = np.append(others, campaign.values.vertices[campaign.values.numbers.argmax()])
     listed = np.concatenate([seeds[::-1], np.setdiff1d(others, campaign.blocked)]).astype(np.int32)
-    given = range(1), derive_key(key, "probe"), values, None, campaign.steps
-    gains = to_host(backend.simulate(edges, listed, *given))[0]
+    gains = to_host(simulate(listed, range(1), derive_key(key, "probe"), reached=None))[0]
     own = 1 if campaign.values is None else campaign.values.at(seeds) / campaign.unit
     return Probe(float(gains[len(seeds) :].max(initial=0)), gains[len(seeds) - 1 :: -1] - own)

@@ -3,7 +3,7 @@
 Sums over edges are sums of integers, so they do not depend on how workers split the edges.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -14,6 +14,8 @@ from difuser._engine.protocol import Engine
 from difuser._request.settings import Settings
 from difuser_kernels.edges import EdgeList
 from difuser_kernels.hashing import derive_key
+
+_Term = Callable[[EdgeList], np.ndarray]
 
 _DAMPING = 0.85
 _TOTAL_RANK = 1 << 60
@@ -29,25 +31,25 @@ def choose_baselines(
     vertices = campaign.vertices
     random = np.random.default_rng(derive_key(settings.random_seed, "random baseline"))
     scores = {
-        "degree": engine.sum_over_edges(partial(_out_degrees, vertices)),
-        "pagerank": pagerank(engine),
+        "degree": _sum(engine, campaign.blocked, partial(_out_degrees, vertices)),
+        "pagerank": pagerank(engine, campaign.blocked),
         "random": random.permutation(vertices),
     }
     return {name: _take_best(score, settings.k, campaign) for name, score in scores.items()}
 
 
-def pagerank(engine: Engine) -> np.ndarray:
+def pagerank(engine: Engine, blocked: np.ndarray | None = None) -> np.ndarray:
     """Integer PageRank against the edges: a vertex credits those that influence it.
 
     It splits its rank among them by probability. Rank that reaches a vertex with no in-edge is
     dropped, which scales all ranks alike and so keeps their order.
     """
     vertices = engine.summary.vertices
-    incoming = engine.sum_over_edges(partial(_incoming_thresholds, vertices)).clip(min=1)
+    incoming = _sum(engine, blocked, partial(_incoming_thresholds, vertices)).clip(min=1)
     restart = int((1 - _DAMPING) * _TOTAL_RANK) // vertices
     ranks = np.full(vertices, _TOTAL_RANK // vertices, dtype=np.int64)
     for _ in range(_MOST_STEPS):
-        passed = engine.sum_over_edges(partial(_passed_rank, _DAMPING * ranks / incoming))
+        passed = _sum(engine, blocked, partial(_passed_rank, _DAMPING * ranks / incoming))
         previous, ranks = ranks, restart + passed
         if np.abs(ranks - previous).sum() <= _TOLERANCE * ranks.sum():
             break
@@ -68,6 +70,17 @@ def _take_best(scores: np.ndarray, k: int | None, campaign: Campaign) -> np.ndar
             left -= exact(cost)
             ceiling = float(left)
     return np.array(taken, dtype=np.int32)
+
+
+def _sum(engine: Engine, blocked: np.ndarray | None, term: _Term) -> np.ndarray:
+    """A sum over the edges that touch no blocked vertex."""
+    if blocked is not None and len(blocked):
+        term = partial(_unblocked, term, blocked)
+    return engine.sum_over_edges(term)
+
+
+def _unblocked(term: _Term, blocked: np.ndarray, edges: EdgeList) -> np.ndarray:
+    return term(edges.take(~(np.isin(edges.sources, blocked) | np.isin(edges.targets, blocked))))
 
 
 def _out_degrees(vertices: int, edges: EdgeList) -> np.ndarray:

@@ -1,46 +1,21 @@
-"""Measure the spread of seeds on fresh simulations that played no part in choosing them."""
-
-from dataclasses import dataclass
+"""Measure the spread of seeds on fresh samples that played no part in choosing them."""
 
 import numpy as np
 
 from difuser._campaign.campaign import Campaign
 from difuser._engine.protocol import Engine
 from difuser._engine.simulations import Outcomes
+from difuser._evaluate.measurement import RELATIVE_ERROR, UNSEEN_EVENTS, Measurement
+from difuser._evaluate.reversing import measure_by_sets
 from difuser._progress import Progress
 from difuser._request.settings import Settings
 from difuser_kernels.hashing import derive_key
 from difuser_kernels.samples import LANES
 
-_RELATIVE_ERROR = 0.005
 _MOST_SIMULATIONS = 1 << 17
 _LEAST_WORK = 1 << 23
 """In edges read: some 10 ms. Quiet cascades cost next to nothing, so a great many are run."""
 _MOST_GROWTH = 16
-_UNSEEN_EVENTS = 2
-"""After n events the error is that of n + 2, with which 1.96 errors hold 95% even for n = 0."""
-
-
-@dataclass(frozen=True)
-class Measurement:
-    """The spread of a list of seeds, seed by seed, in vertices or in the campaign's values."""
-
-    gains: np.ndarray
-    stderrs: np.ndarray  # the standard error of the spread up to each seed
-    simulations: int
-    reach: np.ndarray | None  # each vertex's probability of being reached
-
-    @property
-    def spread(self) -> float:
-        return float(self.gains.sum())
-
-    @property
-    def stderr(self) -> float:
-        return float(self.stderrs[-1])
-
-    def of_first(self, count: int) -> "Measurement":
-        """That of the first seeds alone."""
-        return Measurement(self.gains[:count], self.stderrs[:count], self.simulations, None)
 
 
 def measure(
@@ -50,8 +25,25 @@ def measure(
     campaign: Campaign,
     progress: Progress,
     per_vertex: bool = False,
+    simulates: bool = False,
 ) -> Measurement:
-    """Simulate one or more seeds (int32) as often as the settings say, or to an error of 0.5%."""
+    """Measure one or more seeds (int32) from the cheaper end, unless simulations are asked for."""
+    if not (simulates or per_vertex or settings.simulations):
+        key = derive_key(settings.random_seed, "evaluation sets")
+        if measurement := measure_by_sets(engine, seeds, campaign, key, progress):
+            return measurement
+    return _simulate(engine, seeds, settings, campaign, progress, per_vertex)
+
+
+def _simulate(
+    engine: Engine,
+    seeds: np.ndarray,
+    settings: Settings,
+    campaign: Campaign,
+    progress: Progress,
+    per_vertex: bool,
+) -> Measurement:
+    """Simulate as often as the settings say, or to an error of 0.5%."""
     key, most = simulation_key(settings), settings.simulations or _MOST_SIMULATIONS
     size = engine.summary.vertices + engine.summary.edges
     # Given a number, only a large graph needs more than one batch, to show its progress.
@@ -74,7 +66,7 @@ def simulation_key(settings: Settings) -> int:
 
 def _simulations_needed(outcomes: Outcomes) -> float:
     """The least n with enough work, and with variance / n + (unseen / n)² within the aim."""
-    done, aim = outcomes.simulations, _RELATIVE_ERROR * outcomes.gains.sum() / outcomes.draws
+    done, aim = outcomes.simulations, RELATIVE_ERROR * outcomes.gains.sum() / outcomes.draws
     for_work = done * _LEAST_WORK / outcomes.work if outcomes.probe else 0.0
     if not aim:
         return np.inf if _unseen(outcomes) else for_work
@@ -98,7 +90,7 @@ def _unseen(outcomes: Outcomes) -> float:
     if (probe := outcomes.probe) is None:
         return 0.0
     failure = np.minimum(outcomes.gains / outcomes.draws, probe.last_gains).max()
-    return _UNSEEN_EVENTS**0.5 * max(probe.outbreak, failure)
+    return UNSEEN_EVENTS**0.5 * max(probe.outbreak, failure)
 
 
 def _summarise(outcomes: Outcomes, unit: float) -> Measurement:

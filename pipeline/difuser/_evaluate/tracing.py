@@ -28,7 +28,10 @@ def trace(
     progress: Progress,
 ) -> pd.DataFrame:
     """Trace the `simulations` that have run, within the limits. Only whole cascades are kept."""
-    graph, wanted = engine.on_host(), settings.simulations or min(simulations, USUAL_CASCADES)
+    graph, wanted = (
+        engine.on_host().by_source(),
+        settings.simulations or min(simulations, USUAL_CASCADES),
+    )
     steps = campaign.vertices if campaign.steps is None else campaign.steps
     given = graph.edges, seeds, range(wanted), simulation_key(settings), steps
     row_bytes, free = _ROW_BYTES + 2 * graph.labels.nbytes // len(graph.labels), free_bytes()

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,9 +25,11 @@ from difuser._jobs.holding import Visit, visiting
 from difuser._jobs.results import how_chosen, make_result, with_proof
 from difuser._jobs.target import select_for_target, sized_as
 from difuser._progress import Progress
-from difuser._read.load import load_graph
+from difuser._read.load import load_plan, open_plan
 from difuser._report.files import check_output
+from difuser._report.graphs import check_room, save_graph
 from difuser._report.tables import cap_note
+from difuser._request.choices import GRAPH_SUFFIXES
 from difuser._request.cluster import ClusterOptions
 from difuser._request.reading import GraphOptions
 from difuser._request.request import Request
@@ -92,7 +95,7 @@ def run_evaluation(
         settings = request.settings
         settings = replace(settings, k=len(vertices)) if settings.certify else settings
         proof = _prove(engine, settings, campaign, vertices, clock, progress)
-        measurement = measure(engine, everyone, settings, campaign, progress, per_vertex)
+        measurement = measure(engine, everyone, settings, campaign, progress, per_vertex, traces)
         result = with_proof(make_result(engine, visit, campaign, vertices, measurement), proof)
         table = None
         if traces:
@@ -108,20 +111,26 @@ def summarise(request: Request, progress: Progress) -> GraphSummary:
     if request.cluster == ClusterOptions() and request.settings.backend != "cuda":
         progress.update("load")
         with using_threads(request.settings.threads):
-            return load_graph(request.graph, request.options, request.settings.random_seed).summary
+            plan, seed = open_plan(request.graph, request.options), request.settings.random_seed
+            return load_plan(plan, seed, progress=progress, is_checked=True).summary
     with visiting(request, progress) as visit:
         return visit.graph.summary
 
 
 def run_preparation(
-    source: Any, options: GraphOptions, random_seed: int, path: str | os.PathLike
+    source: Any,
+    options: GraphOptions,
+    random_seed: int,
+    path: str | os.PathLike,
+    progress: Progress,
 ) -> GraphSummary:
-    """Clean a graph and write it to `path`."""
-    from difuser._report.prepared import write_prepared  # Other jobs need no Parquet writer.
-
-    check_output(path, (".parquet",))
-    graph = load_graph(source, options, random_seed, keeps_counts=True)
-    write_prepared(path, graph)
+    """Clean a graph and write it to `path`, whose folder is the usual place for scratch files."""
+    check_output(path, GRAPH_SUFFIXES)
+    folder = Path(path).expanduser().resolve().parent
+    plan = open_plan(source, replace(options, scratch=options.scratch or folder))
+    check_room(path, plan.expected_rows)
+    graph = load_plan(plan, random_seed, keeps_counts=True, progress=progress)
+    save_graph(path, graph, progress)
     return graph.summary
 
 

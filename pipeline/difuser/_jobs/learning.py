@@ -46,7 +46,7 @@ def _on_host(request: Request, progress: Progress) -> Graph:
     if isinstance(held := request.graph, Held):
         held.origin.variant_for(request, held.summary, held.place)  # refuses reading keywords
         with held.using(progress) as engine:
-            return engine.on_host()
+            return engine.on_host().by_source()
     # Any setting will do that leaves the graph's further columns unread.
     options = replace(request.options, probability="wc")
     return load_on_host(request.graph, options, request.settings)

@@ -10,7 +10,7 @@ from difuser._campaign.campaign import Campaign
 from difuser._campaign.constraints import source_name
 from difuser._campaign.money import total_cost
 from difuser._engine.protocol import Engine
-from difuser._evaluate.measuring import Measurement
+from difuser._evaluate.measurement import Measurement
 from difuser._jobs.holding import Visit
 from difuser._labels import plain
 from difuser._request.settings import Settings
@@ -41,7 +41,7 @@ def make_result(
         existing_spread=float(measurement.gains[:old].sum()),
         cost=None if costs is None else total_cost(costs),
         per_vertex=reach,
-        details=_how_measured(engine, visit, measurement.simulations),
+        details=_how_measured(engine, visit, measurement),
         _labels=labels[old:],
         _stderrs=measurement.stderrs[old:],
         _costs=costs,
@@ -78,7 +78,7 @@ def how_chosen(settings: Settings, selection: Selection, candidates: int) -> dic
     }
 
 
-def _how_measured(engine: Engine, visit: Visit, simulations: int) -> dict[str, Any]:
+def _how_measured(engine: Engine, visit: Visit, measurement: Measurement) -> dict[str, Any]:
     request, origin = visit.request, visit.origin
     sides = {what: source_name(each) for what, each in request.constraints.side_files().items()}
     return {
@@ -92,6 +92,7 @@ def _how_measured(engine: Engine, visit: Visit, simulations: int) -> dict[str, A
         "model": request.settings.model,
         "steps": request.constraints.steps,
         "budget": request.constraints.budget,
-        "simulations": simulations,
+        "simulations": measurement.simulations,
+        "evaluator": measurement.evaluator,
         "random_seed": request.settings.random_seed,
     }

@@ -13,7 +13,8 @@ from difuser._campaign.campaign import Campaign
 from difuser._campaign.money import total_cost
 from difuser._engine.protocol import Engine
 from difuser._errors import InputError
-from difuser._evaluate.measuring import Measurement, measure
+from difuser._evaluate.measurement import Measurement
+from difuser._evaluate.measuring import measure
 from difuser._labels import counted
 from difuser._progress import Progress
 from difuser._request.settings import Settings

@@ -30,4 +30,4 @@ def notebook_screen() -> Iterator[Paint]:
 
 def _bar(stage: Stage) -> str:
     value = "" if stage.share is None else f' value="{stage.share:.3f}"'
-    return f"<progress{value}></progress> {stage.title}, {stage.seconds:.0f} s"
+    return f"<progress{value}></progress> {stage.title}, {stage.clock}"

@@ -7,8 +7,12 @@ from typing import TypeAlias
 
 from difuser._progress import Progress
 
+_PACE_SECONDS = 3
+
 _TITLES = {
     "load": "Loading",
+    "transpose": "Reversing",
+    "save": "Saving",
     "learn": "Learning",
     "select": "Selecting",
     "certify": "Certifying",
@@ -28,6 +32,14 @@ class Stage:
     @property
     def seconds(self) -> float:
         return (self.end or time.monotonic()) - self.start
+
+    @property
+    def clock(self) -> str:
+        """The time so far and, once a stage has shown its pace, about how much is left."""
+        seconds, share = self.seconds, self.share
+        if self.end or not share or share == 1 or seconds < _PACE_SECONDS:
+            return f"{seconds:.0f} s"
+        return f"{seconds:.0f} s, about {seconds * (1 - share) / share:.0f} s left"
 
 
 Paint: TypeAlias = Callable[[list[Stage]], None]

@@ -15,9 +15,9 @@ def terminal_screen() -> Iterator[Paint]:
     def paint(stages: list[Stage]) -> None:
         for at, stage in enumerate(stages):
             if at == len(display.task_ids):
-                display.add_task(stage.title, total=None, seconds=0)
+                display.add_task(stage.title, total=None, clock="")
             total = None if stage.share is None else 1
-            shown = {"completed": stage.share, "total": total, "seconds": stage.seconds}
+            shown = {"completed": stage.share, "total": total, "clock": stage.clock}
             display.update(display.task_ids[at], **shown)  # type: ignore[arg-type]
         display.refresh()
 
@@ -25,7 +25,7 @@ def terminal_screen() -> Iterator[Paint]:
         progress.TextColumn("{task.description:<10}"),
         progress.BarColumn(),
         progress.TaskProgressColumn(),
-        progress.TextColumn("{task.fields[seconds]:.0f} s"),
+        progress.TextColumn("{task.fields[clock]}"),
         console=Console(stderr=True),
         auto_refresh=False,
         transient=True,

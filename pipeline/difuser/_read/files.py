@@ -29,6 +29,8 @@ _PACKINGS = {
 _PACKED_SUFFIXES = (".gz", ".gzip", ".bz2", ".xz", ".zst", ".zstd", ".zip")
 _READ_BYTES = 1 << 22
 
+MAPPED_FACTS = "difuser.json"
+
 
 @dataclass(frozen=True)
 class File:
@@ -54,6 +56,14 @@ class File:
     def is_plain(self) -> bool:
         """Whether any part of the content can be read straight from the path."""
         return self.data is None and self.packing() is None
+
+    def unpacked_size(self) -> int:
+        """An estimate for a packed stream, from the ratio at its start."""
+        packing, size = self.packing(), len(self.data or b"") or os.path.getsize(self.path)
+        if packing in (None, "zip") or size < _READ_BYTES:
+            return size
+        with self._explaining(packing), self.raw() as raw, self._unpack(raw, packing) as stream:
+            return len(stream.read(_READ_BYTES)) * size // max(raw.tell(), 1)
 
     def members(self) -> list[str]:
         """The data files in a zip archive."""
@@ -123,6 +133,11 @@ def is_file_source(source: Any) -> bool:
     return isinstance(source, str | os.PathLike | io.IOBase)
 
 
+def is_mapped_graph(head: bytes) -> bool:
+    """Whether these first bytes are those of a tar archive that starts with our facts."""
+    return head.startswith(MAPPED_FACTS.encode() + b"\0")
+
+
 def find_files(source: Any) -> list[File]:
     """The files that a path, a folder, a glob, an open file or "-" stands for."""
     files = _find(source)
@@ -131,7 +146,7 @@ def find_files(source: Any) -> list[File]:
 
 def _out_of_tar(file: File) -> File:
     """The data file in a tar archive. Any other file is left as it is."""
-    if file.packing() == "zip" or not is_tar(file.head(512)):
+    if file.packing() == "zip" or not is_tar(head := file.head(512)) or is_mapped_graph(head):
         return file
     with file.open() as stream:
         member, data = read_tar(stream, file.name)

@@ -4,7 +4,7 @@ import threading
 
 from difuser._clean import threads
 from difuser._clean.rows import Rows
-from difuser._errors import InputError
+from difuser._errors import InputError, ResourceError
 from difuser._memory import require_memory
 from difuser._read.plan import Plan
 from difuser_kernels.edges import MAX_VERTICES
@@ -19,10 +19,17 @@ _NUMBER_BYTES = 26
 _SHARE_BYTES = 50
 _VERTEX_BYTES = 40
 _LABEL_COPIES = 4
+_BUILDING_BYTES = 1 << 27  # the batches and the ranges that threads are working on
 # On a GPU a row peaks as a key of 8 bytes beside its edge, or beside the sort's copy of that key.
 _DEVICE_ROW_BYTES = 20
 _DEVICE_NUMBER_BYTES = 44
 _SLICE_BYTES = 128  # for each row of the slice, or of the block of text, that is being worked on
+
+_ELSEWHERE = "Use a machine with more memory, or spread the graph over a cluster (--scheduler)."
+
+
+class TooLarge(ResourceError):
+    """The rows do not all fit in memory at once."""
 
 
 class Budget:
@@ -53,9 +60,11 @@ class Budget:
 
     def _require(self, rows: int, vertices: int) -> None:
         what = f"Loading {self._plan.name}"
-        remedy = "Use a machine with more memory, or spread the graph over a cluster (--scheduler)."
         needed = loading_bytes(self._plan, rows, vertices, self._device) + self._wide
-        require_memory(self._labels + needed * (not self._device), self._free, what, remedy)
+        try:
+            require_memory(self._labels + needed * (not self._device), self._free, what, _ELSEWHERE)
+        except ResourceError as error:
+            raise TooLarge(*error.args) from None
         if self._device:
             remedy = "Pass --backend cpu, or spread the graph over several GPUs (--devices)."
             require_memory(needed, self._device_free, f"{what} on the GPU", remedy)
@@ -74,6 +83,12 @@ def row_bytes(plan: Plan, device: bool = False) -> int:
         size += _DEVICE_NUMBER_BYTES if device else _NUMBER_BYTES
     size += _SHARE_BYTES if plan.probability.kind == "share" else 0
     return 2 * size if plan.undirected else size
+
+
+def check_building(name: str, vertices: int, label_bytes: int, free: int) -> None:
+    """Building by ranges keeps only the labels and a few words a vertex in memory."""
+    needed = _BUILDING_BYTES + _VERTEX_BYTES * vertices + _LABEL_COPIES * label_bytes
+    require_memory(needed, free, f"Loading {name}", _ELSEWHERE)
 
 
 def check_vertices(vertices: int, place: str, remedy: str = "Correct that number.") -> None:

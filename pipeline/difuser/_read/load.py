@@ -1,25 +1,38 @@
-"""Read and clean a whole graph in this process."""
+"""Read and clean a whole graph in this process.
+
+A small graph, or one on a GPU, is cleaned as a single range, which leaves its edges by source.
+A large one goes to `building`, and a mapped one is used as it lies.
+"""
 
 import threading
+from dataclasses import replace
 from itertools import chain, takewhile
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from difuser._clean.csr_graph import CsrGraph
 from difuser._clean.graph import Graph
 from difuser._clean.labels import distinct_labels, look_alikes, unite_labels
 from difuser._clean.merge import merge, merge_and_count
 from difuser._clean.parts import Part, count_reverses, number_rows, sort_in_place
 from difuser._clean.rows import Rows, Tally, count_rows
+from difuser._clean.scratch import open_space
 from difuser._clean.threads import on_threads, threads_for
-from difuser._read.limits import Budget
+from difuser._progress import Progress
+from difuser._read.limits import Budget, TooLarge
 from difuser._read.plan import Piece, Plan, ReadyPiece
 from difuser._read.sources import open_source
+from difuser._read.text.delimited import TextPiece
+from difuser._read.text.planning import rows_in_archive
 from difuser._request.reading import GraphOptions
 from difuser_kernels.host import cores
 
 PIECE_BYTES = 32 << 20
+
+LEAST_BUILT_ROWS = 1 << 23
+"""Fewer rows are cleaned before the kernels that build by ranges could be loaded."""
 
 
 def load_graph(
@@ -30,12 +43,52 @@ def load_graph(
     keeps_counts: bool = False,
 ) -> Graph:
     """Load a file, a folder, a table or a graph object. With `device`, the edges are on the GPU."""
-    return load_plan(open_source(source, options, PIECE_BYTES), random_seed, device, keeps_counts)
+    return load_plan(open_plan(source, options), random_seed, device, keeps_counts).by_source()
 
 
-def load_plan(plan: Plan, random_seed: int, device: bool, keeps_counts: bool = False) -> Graph:
-    """The same for an input that is open. With `keeps_counts`, it can take new probabilities."""
-    if plan.prepared and not device:
+def open_plan(source: Any, options: GraphOptions) -> Plan:
+    return replace(open_source(source, options, PIECE_BYTES), scratch=options.scratch)
+
+
+def load_plan(
+    plan: Plan,
+    random_seed: int,
+    device: bool = False,
+    keeps_counts: bool = False,
+    progress: Progress | None = None,
+    is_checked: bool = False,
+) -> Graph | CsrGraph:
+    """Load an input that is open. With `keeps_counts`, it can take new probabilities.
+
+    If it `is_checked`, all of a mapped graph is checked now, and not only what is used.
+    """
+    if plan.is_mapped:
+        from difuser._read.formats.mapped_rows import load_mapped
+
+        if mapped := load_mapped(plan, random_seed, open_space(plan.scratch)):
+            for by_target in (True, False) if is_checked else ():
+                mapped.direction(by_target)
+            return mapped
+    rows = 0 if device else plan.expected_rows or _rows_in_archives(plan)
+    if rows << plan.undirected < LEAST_BUILT_ROWS:
+        try:
+            return _load_at_once(plan, random_seed, device, keeps_counts)
+        except TooLarge:
+            if device:
+                raise
+    from difuser._read.building import build  # It imports Numba.
+
+    return build(plan, rows, random_seed, open_space(plan.scratch), progress or Progress())
+
+
+def _rows_in_archives(plan: Plan) -> int:
+    """An estimate for packed text, whose plan gives none."""
+    files = [piece.file for piece in plan.pieces if isinstance(piece, TextPiece)]
+    return sum(map(rows_in_archive, files))
+
+
+def _load_at_once(plan: Plan, random_seed: int, device: bool, keeps_counts: bool) -> Graph:
+    if plan.prepared and not plan.is_mapped and not device:
         from difuser._read.formats.prepared import load_prepared
 
         if graph := load_prepared(plan, random_seed, keeps_counts):

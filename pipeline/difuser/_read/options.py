@@ -4,12 +4,14 @@ from dataclasses import replace
 from numbers import Real
 
 from difuser._clean.probability import parse_probability
+from difuser._clean.scratch import check_scratch
 from difuser._errors import InputError
 from difuser._read.text.layout import DELIMITERS
 from difuser._request.reading import GraphOptions
 
 FORMATS = (
     "csv",
+    "difuser",
     "parquet",
     "feather",
     "json",
@@ -31,6 +33,8 @@ def check_options(options: GraphOptions) -> GraphOptions:
     """Refuse values that mean nothing, and turn names such as "tab" into what they stand for."""
     if options.probability is not None:
         parse_probability(options.probability)
+    if options.scratch is not None:
+        check_scratch(options.scratch)
     delimiter = _DELIMITER_NAMES.get(str(options.delimiter), options.delimiter)
     comments = "" if options.comments == "none" else options.comments
     skip_rows = options.skip_rows

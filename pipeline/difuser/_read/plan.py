@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from os import PathLike
 from typing import Any, Literal, Protocol
 
 import numpy as np
@@ -85,6 +86,8 @@ class Plan:
     prepared: bool = False  # its loops only stand for isolated vertices
     notes: tuple[str, ...] = ()
     written: bool = False  # its labels have no type but what their spelling says
+    is_mapped: bool = False
+    scratch: str | PathLike | None = None
 
     @property
     def probability(self) -> Probability:

@@ -46,6 +46,10 @@ def _plan_file(
     match format:
         case "csv":
             return plan_text(file, options, piece_bytes, alone=alone)
+        case "difuser":
+            from difuser._read.formats.mapped_rows import plan_mapped
+
+            return plan_mapped(file, options, piece_bytes)
         case "mtx":
             return plan_matrix_market(file, options, piece_bytes)
         case "konect":

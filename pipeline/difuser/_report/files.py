@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from difuser._clean.scratch import require_disk
 from difuser._errors import InputError
 from difuser._labels import escape, printable, strict_json
 
@@ -31,6 +32,12 @@ def check_output(path: str | os.PathLike, suffixes: Collection[str]) -> None:
         probe.unlink()
     except OSError as error:
         raise _unwritable(path, error) from error
+
+
+def require_room(path: str | os.PathLike, size: int) -> None:
+    """Refuse a file for which the disk is too small. One that it replaces stays until the end."""
+    folder, what = Path(path).expanduser().resolve().parent, f"Saving {printable(os.fspath(path))}"
+    require_disk(size, str(folder), what, "Free some space, or write it to another disk.")
 
 
 @contextmanager

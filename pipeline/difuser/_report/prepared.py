@@ -16,11 +16,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from difuser._clean.graph import Graph
-from difuser._errors import InputError
-from difuser._labels import printable
 from difuser._read.formats.parquet import PREPARED_KEY, PREPARED_VERSION
 from difuser._read.formats.prepared import COLUMNS
-from difuser._report.files import atomic, is_storable
+from difuser._report.files import atomic
 from difuser_kernels.edges import CERTAIN
 
 GROUP_ROWS = 1 << 18
@@ -30,11 +28,6 @@ _MOST_LISTED_BYTES = 1 << 28
 def write_prepared(path: str | os.PathLike, graph: Graph) -> None:
     """Write a graph that is on the host, and whose counts were kept."""
     labels, summary, edges = graph.labels, graph.summary, graph.edges.as_list()
-    if not is_storable(labels):
-        raise InputError(
-            f"{printable(os.fspath(path))} cannot be written: the labels do not share a type that "
-            "Parquet can hold.\nMake them all integers or all text."
-        )
     counts = np.broadcast_to(np.int64(1), len(edges)) if graph.counts is None else graph.counts
     names = pa.array(labels.infer_objects())
     names = names.combine_chunks() if isinstance(names, pa.ChunkedArray) else names

@@ -111,7 +111,8 @@ def _outcome(result: Findings, number: str) -> Iterator[str]:
     line = f"Spread: {result.spread:{number}} ± {result.spread_stderr:{number}}"
     share = result.spread / details["vertices"]
     unit = "in value" if has_values(result) else f"vertices, {100 * share:.3g}% of the graph"
-    draws = "fresh FASST samples" if details.get("evaluator") == "fasst" else "simulations"
+    kinds = {"fasst": "fresh FASST samples", "reverse": "fresh RR sets"}
+    draws = kinds.get(details.get("evaluator", ""), "simulations")
     yield f"{line} {unit} (standard error, {details['simulations']:,} {draws})"
     if result.existing:
         yield (

@@ -11,5 +11,7 @@ CHOICES = {
 }
 MOST_SAMPLES = 1 << 16
 
+MAPPED_SUFFIX = ".difuser"
+GRAPH_SUFFIXES = (MAPPED_SUFFIX, ".parquet")
 TABLE_SUFFIXES = (".csv", ".parquet", ".json")
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")

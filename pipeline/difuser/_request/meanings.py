@@ -45,6 +45,8 @@ MEANINGS = {
     "protocol": "How workers talk",
     "dask_config": "A Dask configuration file",
     "timeout": "The seconds to wait for a scheduler or a worker (default: 30)",
+    "scratch": "A folder for the parts of a large graph that do not fit in memory (default: the "
+    "output's folder for prepare, and otherwise the system's temporary folder)",
     # What the graph means
     "probability": "A number, wc, trivalency, uniform:LOW,HIGH, normal:MEAN,DEVIATION, "
     "column:COLUMN or share:COLUMN (default: the graph's own column, or wc if it has none)",
@@ -58,8 +60,8 @@ MEANINGS = {
     # How the file is written
     "source": "The column of the vertex that influences, by name or by position from 1",
     "target": "The column of the vertex that is influenced",
-    "format": "One of csv (any delimiter), parquet, feather, json, npz, mtx, konect, metis, "
-    "pajek, gml, graphml, gexf or xlsx",
+    "format": "One of csv (any delimiter), difuser, parquet, feather, json, npz, mtx, konect, "
+    "metis, pajek, gml, graphml, gexf or xlsx",
     "delimiter": "A character, tab, or space for any run of blanks",
     "decimal": "The decimal mark: a point or a comma",
     "comments": "The characters that start a comment line, or none",

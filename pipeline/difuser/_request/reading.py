@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from os import PathLike
 from typing import Any, Literal, Self
 
 
@@ -24,6 +25,7 @@ class GraphOptions:
     encoding: str | None = None
     sheet: str | None = None
     labels: str | None = None  # the attribute that names the vertices
+    scratch: str | PathLike | None = None  # the folder for what does not fit in memory
 
     @classmethod
     def among(cls, said: Mapping[str, Any]) -> Self:

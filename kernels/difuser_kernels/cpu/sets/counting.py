@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from difuser_kernels.cpu import pages, simd
+from difuser_kernels import pages
+from difuser_kernels.cpu import simd
 from difuser_kernels.cpu.compiling import inlined, int64, kernel, uint64
 from difuser_kernels.cpu.frontier import Adjacency, frozen
-from difuser_kernels.cpu.sets.skipping import Incoming, record_of
+from difuser_kernels.cpu.sets.skipping import Incoming, record_of, threshold_at
 from difuser_kernels.cpu.sets.tallies import ELIGIBLE, READS_SHIFT, SETS, VISITS
 from difuser_kernels.cpu.threads import ThreadPool, claim
 from difuser_kernels.edges import Edges
@@ -76,9 +77,9 @@ class Counts:
 
     def lookup(self, listed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A bit for each vertex, set for these; and their rows, until the next lookup."""
-        bits = np.zeros(self._vertices, dtype=bool)
-        bits[listed], self._row_of[listed] = True, np.arange(len(listed))
-        return np.packbits(bits, bitorder="little"), self._row_of
+        bitmap = np.zeros(self._vertices // 8 + 1, dtype=np.uint8)
+        _list_rows(frozen(listed, np.int32), bitmap, self._row_of)
+        return bitmap, self._row_of
 
 
 @kernel
@@ -91,6 +92,13 @@ def fill_flags(graph: Incoming, eligible: np.ndarray, flags: np.ndarray) -> int:
         flags[vertex] = reads << READS_SHIFT | ELIGIBLE * eligible[vertex]
         widest = max(widest, int64(degree))
     return widest
+
+
+@kernel
+def _list_rows(listed: np.ndarray, bitmap: np.ndarray, row_of: np.ndarray) -> None:
+    for row, vertex in enumerate(listed):
+        bitmap[vertex >> 3] |= 1 << (vertex & 7)
+        row_of[vertex] = row
 
 
 @inlined
@@ -184,7 +192,7 @@ def _add_expected_hits_by_target(
             times = visits[at]
             for edge in range(start, start + degree * uint64(times > 0)):
                 source = graph.sources[edge]
-                threshold = int64(graph.thresholds[edge] if len(graph.thresholds) else maximum)
+                threshold = int64(threshold_at(graph, edge, maximum))
                 sources[uint64(found)], amounts[uint64(found)] = source, times * threshold
                 found += int64(is_listed(bitmap, source))
                 if found == _RUN:

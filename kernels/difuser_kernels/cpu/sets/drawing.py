@@ -8,14 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from difuser_kernels.cpu import pages, simd
+from difuser_kernels import pages
+from difuser_kernels.cpu import simd
 from difuser_kernels.cpu.compiling import inlined, int64, kernel, uint64
-from difuser_kernels.cpu.gathering import add_to_rows, gather
+from difuser_kernels.cpu.gathering import gather
 from difuser_kernels.cpu.sampling import CHUNK, chunk_mask
 from difuser_kernels.cpu.sets.membership import Pairs
 from difuser_kernels.cpu.sets.roots import SLOTS, Partition, Slots, fill_slots
 from difuser_kernels.cpu.sets.skipping import Incoming
-from difuser_kernels.cpu.sets.tallies import ELIGIBLE, ENTRIES, GROWN, READS_SHIFT, SENTINEL, SETS
+from difuser_kernels.cpu.sets.tallies import (
+    ELIGIBLE,
+    ENTRIES,
+    GROWN,
+    READS_SHIFT,
+    SENTINEL,
+    SETS,
+    add_chunk,
+    add_one,
+)
 from difuser_kernels.cpu.sets.walking import (
     IS_ELIGIBLE,
     MOST_PAIRS,
@@ -96,8 +106,8 @@ def draw_sets(
         _count_widths(batch, wave.states[first:last], counters)
         if batch.kept:
             _number(batch, wave.states[first:last], log)
-            counters[MEMBERS] += _compact(wave, pairs, end, log, tallies)
-            tally_repeats(wave, repeated, tallies)
+            counters[MEMBERS] += _compact(batch, wave, pairs, end, log, tallies)
+            tally_repeats(batch, wave, repeated, tallies)
     return False
 
 
@@ -124,7 +134,9 @@ def _number(batch: Partition, states: np.ndarray, log: Log) -> None:
 
 
 @inlined
-def _compact(wave: Wave, pairs: Pairs, end: int, log: Log, tallies: np.ndarray) -> int:
+def _compact(
+    batch: Partition, wave: Wave, pairs: Pairs, end: int, log: Log, tallies: np.ndarray
+) -> int:
     """Tally a wave's pairs, and keep those that belong in the log. Return how many do."""
     kept, ones = 0, simd.splat(1, 32, CHUNK)
     for at in range(0, end, CHUNK):
@@ -134,7 +146,9 @@ def _compact(wave: Wave, pairs: Pairs, end: int, log: Log, tallies: np.ndarray) 
         counted, logged = eligible & (states > 0), eligible & (states > 1)
         sets, entries = simd.where(counted, ones, 0), simd.where(logged, ones, 0)
         hits, visits = simd.where(present, ones, 0), simd.where(present, marks >> 31, 0)
-        add_to_rows(tallies, pairs.vertices, at, sets, entries, hits, visits)
+        for later in range(at + CHUNK, min(at + 2 * CHUNK, end * batch.shares_tallies)):
+            simd.prefetch(tallies, 4 * int64(pairs.vertices[uint64(later)]))
+        add_chunk(tallies, batch.shares_tallies, pairs.vertices, at, (sets, entries, hits, visits))
         simd.store_some(pairs.vertices, kept, simd.load(pairs.vertices, at, CHUNK), logged)
         simd.store_some(pairs.sets, kept, states - 1, logged)
         kept += simd.bit_count(logged)
@@ -143,7 +157,9 @@ def _compact(wave: Wave, pairs: Pairs, end: int, log: Log, tallies: np.ndarray) 
 
 
 @kernel
-def drop_stopped(flags: np.ndarray, log: Log, met: np.ndarray, tallies: np.ndarray) -> None:
+def drop_stopped(
+    flags: np.ndarray, log: Log, met: np.ndarray, tallies: np.ndarray, is_shared: bool
+) -> None:
     """Take the sets with a sentinel out of a log and the tallies. `met` has a 0 for each set."""
     used, kept = log.counts[USED], 0
     for at in range(uint64(used)):
@@ -152,7 +168,8 @@ def drop_stopped(flags: np.ndarray, log: Log, met: np.ndarray, tallies: np.ndarr
     for at in range(uint64(used)):
         vertex, number = log.vertices[at], log.sets[at]
         log.vertices[uint64(kept)], log.sets[uint64(kept)] = vertex, number
-        tallies[vertex, SETS] -= met[number]
-        tallies[vertex, ENTRIES] -= met[number]
+        if met[number]:
+            add_one(tallies, is_shared, vertex, SETS, -1)
+            add_one(tallies, is_shared, vertex, ENTRIES, -1)
         kept += 1 - met[number]
     log.counts[USED] = kept

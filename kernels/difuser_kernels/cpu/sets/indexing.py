@@ -11,6 +11,14 @@ _LINE = 16  # entries in a cache line
 
 
 @kernel
+def count_entries(log: Log, bitmap: np.ndarray, row_of: np.ndarray, entries: np.ndarray) -> None:
+    """Add the log's sets of each vertex in the bitmap to its row's entries."""
+    for vertex in log.vertices[: log.counts[USED]]:
+        if is_listed(bitmap, vertex):
+            entries[row_of[vertex]] += 1
+
+
+@kernel
 def fill_index(
     log: Log,
     first_set: int,

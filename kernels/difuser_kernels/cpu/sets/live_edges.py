@@ -12,7 +12,15 @@ from difuser_kernels.cpu import simd
 from difuser_kernels.cpu.compiling import inlined, int64, uint64
 from difuser_kernels.cpu.gathering import gather_rows
 from difuser_kernels.cpu.sampling import CHUNK, chunk_mask, mix, mix_one
-from difuser_kernels.cpu.sets.skipping import Incoming, chosen_edge, gaps, record_of, scales_of
+from difuser_kernels.cpu.sets.skipping import (
+    Incoming,
+    chosen_edge,
+    exception_from,
+    gaps,
+    record_of,
+    scales_of,
+    threshold_at,
+)
 from difuser_kernels.hashing import GOLDEN
 from difuser_kernels.sets.in_edges import FEW_EDGES, LIKELY
 
@@ -84,16 +92,24 @@ def find_directly(
         live_edges.places[uint64(found)], live_edges.slots[uint64(found)] = place, slot
         return found + (place >= 0)
     start, degree, maximum = record_of(graph, vertex)
-    thresholds = simd.splat(maximum, 32, CHUNK)
-    coins = simd.positions(thresholds) * GOLDEN + mix_one(uint64(draw) + uint64(GOLDEN))
+    exceptions, base = len(graph.places), mix_one(uint64(draw) + uint64(GOLDEN))
+    exception = exception_from(graph, start) if exceptions else 0
+    thresholds = simd.splat(graph.thresholds[exceptions] if exceptions else maximum, 32, CHUNK)
+    coins = simd.positions(thresholds) * GOLDEN + base
     for first in range(0, int64(degree), 64):
         live = uint64(0)
         for edge in range(first, min(first + 64, int64(degree)), CHUNK):
             present = chunk_mask(int64(degree) - edge)
-            if len(graph.thresholds):
+            if len(graph.thresholds) and not exceptions:
                 thresholds = simd.load_some(graph.thresholds, int64(start) + edge, CHUNK, present)
             live |= ((mix(coins) >> 1 < thresholds) & present) << uint64(edge - first)
             coins = coins + CHUNK * GOLDEN
+        end = int64(start) + min(first + 64, int64(degree))
+        while exception < exceptions and graph.places[exception] < end:
+            edge = graph.places[exception] - int64(start)
+            coin = mix_one(base + uint64(edge) * uint64(GOLDEN)) >> uint64(1)
+            live |= uint64(coin < graph.thresholds[exception]) << uint64(edge - first)
+            exception += 1
         while live:
             live_edges.places[uint64(found)] = int64(start) + first + simd.lowest_bit(live)
             live_edges.slots[uint64(found)] = slot
@@ -146,5 +162,7 @@ def _thin(graph: Incoming, live_edges: LiveEdges, staged: int, first: int) -> in
             live_edges.stage[uint64(_MAXIMUM + column)],
         )
         live_edges.places[uint64(found)], live_edges.slots[uint64(found)] = place, slot
-        found += mix_one(~draw) * maximum >> uint64(32) < graph.thresholds[uint64(place)]
+        found += mix_one(~draw) * maximum >> uint64(32) < threshold_at(
+            graph, place, uint64(maximum)
+        )
     return found

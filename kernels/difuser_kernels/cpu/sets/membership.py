@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from difuser_kernels.cpu import pages, simd
+from difuser_kernels import pages
+from difuser_kernels.cpu import simd
 from difuser_kernels.cpu.compiling import inlined, uint64
 from difuser_kernels.cpu.gathering import gather
 from difuser_kernels.cpu.sampling import CHUNK, chunk_mask

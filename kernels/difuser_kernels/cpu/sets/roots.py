@@ -10,10 +10,10 @@ import numpy as np
 
 from difuser_kernels.cpu import simd
 from difuser_kernels.cpu.compiling import inlined, int64, uint64
-from difuser_kernels.cpu.gathering import add_to_rows, gather, gather_rows
+from difuser_kernels.cpu.gathering import gather, gather_rows
 from difuser_kernels.cpu.sampling import CHUNK, chunk_mask, mix, mix_one
 from difuser_kernels.cpu.sets.skipping import Incoming
-from difuser_kernels.cpu.sets.tallies import ELIGIBLE, SENTINEL
+from difuser_kernels.cpu.sets.tallies import ELIGIBLE, SENTINEL, add_chunk
 from difuser_kernels.cpu.threads import claim
 from difuser_kernels.edges import CERTAIN
 from difuser_kernels.hashing import GOLDEN, WORD
@@ -43,6 +43,7 @@ class Partition(NamedTuple):
     pieces: int
     share: int
     shares: int
+    shares_tallies: bool
 
 
 class Slots(NamedTuple):
@@ -101,7 +102,8 @@ def fill_slots(
         if batch.kept:
             counted = simd.where((bits & ELIGIBLE) > 0, alone, 0)
             visits = alone * min(batch.steps, 1)
-            add_to_rows(tallies, unit, _ROOT + at, counted, none, alone + halted, visits)
+            counts = counted, none, alone + halted, visits
+            add_chunk(tallies, batch.shares_tallies, unit, _ROOT + at, counts)
         simd.store(unit, _KEY + at, keys)
         simd.store(unit, _LEFT + at, left)
         at += 0 if left > 0 else CHUNK

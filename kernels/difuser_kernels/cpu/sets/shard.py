@@ -1,15 +1,17 @@
-"""A shard of RR sets on the CPU. Each thread keeps its own log, so kernels need no atomics."""
+"""A shard of RR sets on the CPU. Each thread keeps its own log."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from difuser_kernels.cpu import pages
+from difuser_kernels import pages
 from difuser_kernels.cpu.frontier import frozen
 from difuser_kernels.cpu.sampling import CHUNK
 from difuser_kernels.cpu.sets.counting import Counts, fill_flags
+from difuser_kernels.cpu.sets.describing import hub_scores
 from difuser_kernels.cpu.sets.drawing import NUMBERED, USED, Log, draw_sets, drop_stopped
-from difuser_kernels.cpu.sets.indexing import fill_index
+from difuser_kernels.cpu.sets.indexing import count_entries, fill_index
 from difuser_kernels.cpu.sets.roots import LONGEST_RUN, Partition, Slots
 from difuser_kernels.cpu.sets.skipping import Incoming
 from difuser_kernels.cpu.sets.tallies import ENTRIES, HITS, READS_SHIFT, SENTINEL, SETS, VISITS
@@ -20,8 +22,10 @@ from difuser_kernels.sets.coverage import Coverage
 from difuser_kernels.sets.in_edges import InEdges
 from difuser_kernels.sets.shard import SetShard
 
-# For each vertex, a thread has tallies, and a log and a table with room for a set of all vertices.
-_THREAD_BYTES = 16 + 8 + 32
+_TALLY_BYTES = 16  # for each vertex
+_MOST_OWN_TALLIES = 1 << 26  # bytes. Threads' own tallies are faster only while they are cached.
+_SET_BYTES = 8 + 32  # for each member of the set that a thread is growing: its log and its table
+_USUAL_SET = 1 << 22  # A larger set counts against the stored members.
 _SLOWEST_READ = 16  # A set may read all edges, and each so many times slower than a sweep does.
 _UNITS = 256  # of work for each shard, so that its threads end at about the same time
 _FIRST_ENTRIES, _MOST_ENTRIES = 1 << 20, 1 << 24  # in a stretch of a log
@@ -53,24 +57,27 @@ class CpuSetShard(SetShard):
         """As many threads draw sets as `spare_bytes` have room for, and one more."""
         super().__init__(graph, population, share, shares)
         self._pool, self._incoming = pool, Incoming.of(graph)
-        self._threads = min(pool.threads, 1 + spare_bytes // (_THREAD_BYTES * graph.vertices))
+        self._threads = min(pool.threads, 1 + spare_bytes // _thread_bytes(graph.vertices))
+        own = self._threads * _TALLY_BYTES * graph.vertices
+        self._shares_tallies = self._threads > 1 and own > _MOST_OWN_TALLIES
         self._roots = frozen(population.roots, np.uint32), frozen(population.worths, np.float64)
         self._flags = pages.zeros(graph.vertices, np.uint16)
         self._widest = fill_flags(
             self._incoming, frozen(population.eligible, np.uint8), self._flags
         )
         self._flagged_sentinels = np.empty(0, dtype=np.int32)
-        self._counted = Counts(graph.vertices, self._threads, pool)
+        self._counted = Counts(graph.vertices, 1 if self._shares_tallies else self._threads, pool)
         self._states: dict[int, _ThreadState] = {}
 
     @staticmethod
     def bytes_needed(vertices: int, members: int) -> int:
         """The most that one thread allocates for sets with so many members, and their index."""
-        return vertices * (_THREAD_BYTES + 24) + 25 * members
+        return _thread_bytes(vertices) + 40 * vertices + 25 * members
 
     def _clear(self) -> None:
+        if self._states:
+            self._counted.tallies.fill(0)
         for state in self._states.values():
-            state.tallies.fill(0)
             state.slots.places.fill(0)
             del state.logs[1:]
             state.logs[0].counts[[USED, NUMBERED]] = 0
@@ -98,7 +105,7 @@ class CpuSetShard(SetShard):
         def work(thread: int, state: _ThreadState, shared: np.ndarray) -> None:
             for log in state.logs:
                 met = np.zeros(log.counts[NUMBERED] + 1, dtype=np.uint8)
-                drop_stopped(flags, log, met, state.tallies)
+                drop_stopped(flags, log, met, state.tallies, self._shares_tallies)
 
         self._pool.each(work, list(self._states.values()), 0)
 
@@ -129,15 +136,21 @@ class CpuSetShard(SetShard):
             max(int(pieces), 1),
             self.share,
             self.shares,
+            self._shares_tallies,
         )
 
     def _state(self, thread: int) -> _ThreadState:
         if thread not in self._states:
             vertices = self.graph.vertices
             wave, log = Wave.of(vertices, self._widest), Log.of(_FIRST_ENTRIES, vertices)
-            tallies = self._counted.tallies[thread]
+            tallies = self._counted.tallies[0 if self._shares_tallies else thread]
             self._states[thread] = _ThreadState(Slots.empty(), wave, tallies, [log])
         return self._states[thread]
+
+    @cached_property
+    def _hub_scores(self) -> np.ndarray:
+        known = self.graph.hub_scores
+        return hub_scores(self._incoming, self._pool) if known is None else known
 
     def _counts(self, vertices: np.ndarray) -> np.ndarray:
         return self._counted.total(vertices, SETS)
@@ -159,11 +172,11 @@ class CpuSetShard(SetShard):
         return hits, self._counted.expected_hits_by_source(self.graph.outgoing, listed)
 
     def _gather(self, listed: np.ndarray) -> Coverage:
-        states = list(self._states.values())
-        entries = np.stack([state.tallies[listed, ENTRIES] for state in states], axis=1)
+        states, lookup = list(self._states.values()), self._counted.lookup(listed)
+        entries = self._entries(states, listed, lookup).T
         ends = entries.cumsum(dtype=np.int64).reshape(entries.shape)
         cursors, starts = (ends - entries).T.copy(), np.append(0, ends[:, -1])
-        sets, lookup = pages.zeros(starts[-1], np.uint32), self._counted.lookup(listed)
+        sets = pages.zeros(starts[-1], np.uint32)
         jobs: list[list[tuple[Log, int]]] = []
         numbered = size = 0
         for state in states:
@@ -183,3 +196,21 @@ class CpuSetShard(SetShard):
         else:
             self._pool.each(fill, range(len(jobs)), 0)
         return Coverage(listed, starts, sets, self._counts(listed), numbered + 1)
+
+    def _entries(self, states: list[_ThreadState], listed: np.ndarray, lookup: tuple) -> np.ndarray:
+        """For each thread, how often each listed vertex is in its log."""
+        if not self._shares_tallies:
+            return np.stack([state.tallies[listed, ENTRIES] for state in states])
+        entries = np.zeros((len(states), len(listed)), dtype=np.int64)
+
+        def count(thread: int, at: int, shared: np.ndarray) -> None:
+            for log in states[at].logs:
+                count_entries(log, *lookup, entries[at])
+
+        self._pool.each(count, range(len(states)), 0)
+        return entries
+
+
+def _thread_bytes(vertices: int) -> int:
+    tallies = min(_TALLY_BYTES * vertices, _MOST_OWN_TALLIES // 2)
+    return tallies + _SET_BYTES * min(vertices, _USUAL_SET)

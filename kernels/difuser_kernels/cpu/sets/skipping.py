@@ -14,6 +14,7 @@ from difuser_kernels.hashing import WORD
 from difuser_kernels.sets.in_edges import LOG_2, LONGEST_GAP, SERIES, InEdges
 
 _LONGEST_GAP = int(LONGEST_GAP.view(np.uint32))  # Positive floats are in the order of their bits.
+_BLOCK_BITS = 8
 
 
 class Incoming(NamedTuple):
@@ -24,13 +25,47 @@ class Incoming(NamedTuple):
     thresholds: np.ndarray
     floors: np.ndarray
     is_linear: bool
+    places: np.ndarray  # of the exceptions. `thresholds` then has theirs, and last the usual one
+    directory: np.ndarray  # the exceptions before each block of edges
 
     @classmethod
     def of(cls, graph: InEdges) -> "Incoming":
-        columns = graph.sources, graph.thresholds, graph.floors
-        sources, thresholds, floors = (frozen(column, np.uint32) for column in columns)
+        thresholds, places, directory = graph.thresholds, None, None
+        if graph.exceptions is not None:
+            places, numbers = graph.exceptions
+            thresholds = np.append(numbers, np.uint32(graph.usual))
+            blocks = np.arange((len(graph.sources) >> _BLOCK_BITS) + 2)
+            directory = np.searchsorted(places, blocks << _BLOCK_BITS)
+        columns = (frozen(each, np.uint32) for each in (graph.sources, thresholds, graph.floors))
+        sources, thresholds, floors = columns
         records = frozen(graph.records.ravel(), np.uint64)
-        return cls(records, sources, thresholds, floors, graph.is_linear)
+        sparse = frozen(places, np.int64), frozen(directory, np.int64)
+        return cls(records, sources, thresholds, floors, graph.is_linear, *sparse)
+
+
+@inlined
+def exception_from(graph: Incoming, place: int) -> int:
+    """The number of the first exception at or after this place."""
+    block = uint64(place) >> uint64(_BLOCK_BITS)
+    low, high = graph.directory[block], graph.directory[block + uint64(1)]
+    while low < high:
+        middle = low + high >> 1
+        is_before = graph.places[uint64(middle)] < int64(place)
+        low, high = (middle + 1, high) if is_before else (low, middle)
+    return low
+
+
+@inlined
+def threshold_at(graph: Incoming, place: int, maximum: int) -> int:
+    """That of an edge into a vertex with this maximum."""
+    if not len(graph.places):
+        return uint64(graph.thresholds[uint64(place)] if len(graph.thresholds) else maximum)
+    at = usual = len(graph.places)
+    if maximum != graph.thresholds[usual]:
+        at = exception_from(graph, place)
+    return uint64(
+        graph.thresholds[at if at < usual and graph.places[at] == int64(place) else usual]
+    )
 
 
 @inlined

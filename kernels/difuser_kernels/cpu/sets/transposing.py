@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from difuser_kernels.cpu import pages, simd
+from difuser_kernels import pages
+from difuser_kernels.cpu import simd
 from difuser_kernels.cpu.compiling import int64, kernel, uint64
 from difuser_kernels.cpu.frontier import Adjacency
 from difuser_kernels.cpu.grouping import MOST_THREADS

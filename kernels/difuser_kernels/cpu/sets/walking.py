@@ -16,7 +16,7 @@ from difuser_kernels.cpu.sets.live_edges import STAGE, LiveEdges, find_directly,
 from difuser_kernels.cpu.sets.membership import Pairs, Table, forget, join
 from difuser_kernels.cpu.sets.roots import SLOTS, Partition, Slots
 from difuser_kernels.cpu.sets.skipping import Incoming
-from difuser_kernels.cpu.sets.tallies import ELIGIBLE, GROWN, HITS, READS_SHIFT, SENTINEL
+from difuser_kernels.cpu.sets.tallies import ELIGIBLE, GROWN, HITS, READS_SHIFT, SENTINEL, add_one
 from difuser_kernels.cpu.threads import stopped
 from difuser_kernels.hashing import WORD
 from difuser_kernels.sets.batch import MOST_READS
@@ -98,7 +98,7 @@ def grow(
             if max(end + found, repeated) > MOST_PAIRS and last - first > 1:
                 return -1, 0, 0
             if repeated > MOST_PAIRS:
-                tally_repeats(wave, repeated * batch.kept, tallies)
+                tally_repeats(batch, wave, repeated * batch.kept, tallies)
                 repeated = 0
             end, repeated = join(
                 graph, wave.live_edges, found, wave.table, pairs, end, wave.repeats, repeated
@@ -109,10 +109,10 @@ def grow(
 
 
 @inlined
-def tally_repeats(wave: Wave, repeated: int, tallies: np.ndarray) -> None:
+def tally_repeats(batch: Partition, wave: Wave, repeated: int, tallies: np.ndarray) -> None:
     """Add the wave's first repeats to the hits."""
     for at in range(uint64(repeated)):
-        tallies[wave.repeats[at], HITS] += 1
+        add_one(tallies, batch.shares_tallies, wave.repeats[at], HITS, 1)
 
 
 @inlined

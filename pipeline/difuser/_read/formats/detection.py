@@ -2,10 +2,11 @@
 
 import re
 
-from difuser._read.files import File
+from difuser._read.files import File, is_mapped_graph
 from difuser._read.formats.unread import refuse_unread
 from difuser._read.formats.xlsx import is_workbook
 from difuser._read.text.layout import MOST_TITLE_LINES
+from difuser._request.choices import MAPPED_SUFFIX
 
 HEAD_BYTES = 1 << 14
 _COMMENTS = r"(\s*[#%].*\n)*+"
@@ -45,6 +46,8 @@ def detect_format(file: File) -> str:
     if file.packing() == "zip" and any(name.endswith(".npy") for name in file.members()):
         return "npz"
     head = file.head(HEAD_BYTES)
+    if is_mapped_graph(head) or file.suffix() == MAPPED_SUFFIX:
+        return "difuser"
     if is_parquet(file, head):
         return "parquet"
     if is_feather(head):

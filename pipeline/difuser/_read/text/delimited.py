@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from difuser._clean.rows import Rows
 from difuser._read.columns import Columns
@@ -26,6 +26,7 @@ class TextPiece:
     layout: Layout
     columns: Columns
     span: tuple[int, int] | None = None
+    is_tuned: bool = False  # whether there is enough text to be worth loading a kernel
 
     def read(self, device: bool) -> Iterator[Rows]:
         if device and has_cudf() and not self.layout.dictionaries:
@@ -38,11 +39,26 @@ class TextPiece:
             yield from (rows.on_device() if device else rows for rows in self._host_rows())
 
     def _host_rows(self) -> Iterator[Rows]:
+        if not self.is_tuned:
+            yield from self._parsed(Block.rows)
+            return
+        from difuser._read.text.tuned import IntegerReader
+
+        if not IntegerReader.suits(self.layout, self.columns):
+            yield from self._parsed(Block.rows)
+            return
+        reader, rest = IntegerReader(self.layout, self.columns), self
+        if self.span:
+            start = yield from reader.read(self.file, *self.span)
+            rest = replace(self, span=(start, self.span[1]))
+        yield from rest._parsed(lambda block: reader.rows(block.data) or block.rows())
+
+    def _parsed(self, parse: Callable[[Block], Rows]) -> Iterator[Rows]:
         threads = min(cores(), _MOST_THREADS)
         with ThreadPoolExecutor(threads) as pool:
             pending: deque[Future[Rows]] = deque()
             for block in self._blocks(BLOCK_BYTES):
-                pending.append(pool.submit(block.rows))
+                pending.append(pool.submit(parse, block))
                 if len(pending) > threads:
                     yield pending.popleft().result()
             yield from (future.result() for future in pending)

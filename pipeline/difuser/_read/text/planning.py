@@ -28,6 +28,7 @@ from difuser._read.text.layout import (
     split_line,
     take_sample,
 )
+from difuser._read.text.lines import BLOCK_BYTES
 from difuser._read.text.size_line import find_size_line
 from difuser._request.reading import GraphOptions
 
@@ -176,6 +177,14 @@ def _names(top: Top, place: Callable[[int], str]) -> list[str]:
             f"{MAX_COLUMNS:,}.\nGive one edge on each line."
         )
     return [*(top.header or []), *[""] * width][:width]
+
+
+def rows_in_archive(file: File) -> int:
+    """An estimate from the first lines, or 0 for a file that is too small to matter."""
+    if (size := file.unpacked_size()) < 4 * BLOCK_BYTES:
+        return 0
+    head = file.head(BLOCK_BYTES)
+    return size * head.count(b"\n") // len(head)
 
 
 def _divide(

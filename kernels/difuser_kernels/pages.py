@@ -9,8 +9,8 @@ from contextlib import suppress
 
 import numpy as np
 
-_HUGE_PAGE = 1 << 21
-_LEAST_HUGE = 4 * _HUGE_PAGE
+HUGE_PAGE = 1 << 21
+_LEAST_HUGE = 4 * HUGE_PAGE
 """The address cache covers this much in small pages. And in a virtual machine, a huge page that the
 host has taken back costs milliseconds, where small ones that were just freed are still at hand."""
 
@@ -21,15 +21,24 @@ def zeros(count: int, dtype: type, may_stay_small: bool = False) -> np.ndarray:
     If it `may_stay_small`, it starts on small pages.
     """
     size = int(count) * np.dtype(dtype).itemsize
-    if size < _HUGE_PAGE or not hasattr(mmap, "MADV_HUGEPAGE"):
+    if size < HUGE_PAGE or not hasattr(mmap, "MADV_HUGEPAGE"):
         return np.zeros(count, dtype)
     try:
-        pages = mmap.mmap(-1, size + 2 * _HUGE_PAGE, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
+        pages = mmap.mmap(-1, size + 2 * HUGE_PAGE, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
     except OSError as error:
         raise MemoryError(f"Could not allocate {size / 2**20:,.0f} MiB.") from error
     block = np.frombuffer(pages, dtype=np.uint8)
-    start = -block.ctypes.data % _HUGE_PAGE
+    start = -block.ctypes.data % HUGE_PAGE
     if size >= _LEAST_HUGE:
         with suppress(OSError):
             pages.madvise(mmap.MADV_HUGEPAGE, start + may_stay_small * _LEAST_HUGE)
     return block[start:][:size].view(dtype)
+
+
+def discard_start(array: np.ndarray, size: int) -> None:
+    """Give the memory under the first bytes of an array from `zeros` back. They are not kept."""
+    block = array.base
+    if isinstance(block, np.ndarray) and isinstance(block.base, memoryview):
+        pages, start = block.base.obj, array.ctypes.data - block.ctypes.data
+        if isinstance(pages, mmap.mmap) and size >= HUGE_PAGE:
+            pages.madvise(mmap.MADV_DONTNEED, start, size - size % HUGE_PAGE)

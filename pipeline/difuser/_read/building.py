@@ -1,0 +1,198 @@
+"""Build a large graph by ranges of targets, in memory or through a scratch folder.
+
+The rows are read in batches and partitioned by target. Then each range is cleaned on its own.
+Integer labels below 2³¹ are partitioned as they are, and numbered later, so the input is read once.
+Other labels must all be known first, so their rows are kept or, if they do not fit, read again.
+"""
+
+import threading
+from collections.abc import Callable, Iterable
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from difuser._clean.csr_graph import CsrGraph
+from difuser._clean.directions import Directions
+from difuser._clean.labels import distinct_labels, look_alikes, numbering, unite_labels
+from difuser._clean.ranges import RangeCleaner
+from difuser._clean.rows import Rows, Tally, count_rows
+from difuser._clean.scratch import explaining_writes, require_disk
+from difuser._clean.threads import on_threads
+from difuser._errors import InputError
+from difuser._progress import Progress
+from difuser._read.limits import check_building
+from difuser._read.plan import Piece, Plan, ReadyPiece
+from difuser._read.text.delimited import TextPiece
+from difuser_kernels.cpu.ranges.numbering import Numbering, SeenIds
+from difuser_kernels.cpu.ranges.runs import PAIR_BYTES, Pairs, Runs
+from difuser_kernels.cpu.threads import ThreadPool
+from difuser_kernels.host import cores, free_bytes
+from difuser_kernels.space import Space
+
+_READING = 2 / 3  # of the work, roughly
+_LABELS_AT_ONCE = 1 << 24
+
+
+class _NotPlain(Exception):
+    """A label is not an integer from 0 up to 2³¹."""
+
+
+def build(
+    plan: Plan, expected_rows: int, random_seed: int, space: Space, progress: Progress
+) -> CsrGraph:
+    """The in-edges are built now, and the out-edges when they are needed."""
+    pieces = (replace(p, is_tuned=True) if isinstance(p, TextPiece) else p for p in plan.pieces)
+    plan, pairs = replace(plan.counting(), pieces=tuple(pieces)), expected_rows << plan.undirected
+    row_bytes = PAIR_BYTES + 4 + 12 * (plan.columns.numbers is not None)
+    require_disk(pairs * row_bytes - space.memory, space.folder, f"Loading {plan.name}")
+    check_building(plan.name, 0, 0, free_bytes())
+    builder = _Builder(plan, expected_rows, space, progress)
+    with explaining_writes(space):
+        try:
+            return builder.graph(builder.partition_by_id, random_seed)
+        except _NotPlain:
+            return builder.graph(builder.partition_by_number, random_seed)
+
+
+class _Builder:
+    def __init__(self, plan: Plan, expected_rows: int, space: Space, progress: Progress) -> None:
+        self._plan, self._expected, self._space = plan, expected_rows, space
+        self._progress, self._free = progress, free_bytes()
+
+    def graph(
+        self, partition: Callable[[Runs], tuple[pd.Index, Numbering, Tally]], random_seed: int
+    ) -> CsrGraph:
+        plan, space = self._plan, self._space
+
+        def watch(share: float) -> None:
+            self._progress.update("load", _READING + (1 - _READING) * share, 1)
+
+        with closing(Runs(space, self._expected << plan.undirected)) as runs:
+            labels, numbers, tally = partition(runs)
+            check_building(plan.name, len(labels), 0, self._free)
+            has_mirrors = plan.undirected or tally.undirected > 0
+            cleaner = RangeCleaner(runs, numbers, len(labels), plan.probability, has_mirrors)
+            by_target, merged = cleaner.in_edges(space, ThreadPool(cores()), watch)
+        summary = plan.summarize(len(labels), tally + merged, look_alikes(labels))
+        directions = Directions(lambda: by_target, None, summary.direction == "undirected", space)
+        rule = None if plan.probability.column else replace(plan.probability, once=False)
+        return CsrGraph(directions, labels, summary, rule, random_seed)
+
+    def partition_by_id(self, runs: Runs) -> tuple[pd.Index, Numbering, Tally]:
+        seen, largest = SeenIds(), [0]
+
+        def check(rows: Rows) -> None:
+            for ids in rows.sources, rows.targets:
+                if rows.labels is not None or ids.dtype != np.int32 or ids.min(initial=0) < 0:
+                    raise _NotPlain
+                seen.add(ids)
+                largest.append(int(ids.max(initial=0)))
+
+        tally = self._read(
+            self._plan.pieces, runs.length, partial(self._add, runs), check, (0, _READING)
+        )
+        ids, numbers = seen.finish(max(largest))
+        labels = self._plan.vertices(pd.Index(ids, dtype=np.int64, copy=False), tally)
+        # Declared vertices have no gaps.
+        return (
+            labels,
+            numbers if len(labels) == len(ids) else Numbering.starting_at(int(labels[0])),
+            tally,
+        )
+
+    def partition_by_number(self, runs: Runs) -> tuple[pd.Index, Numbering, Tally]:
+        census = _Census(self._plan.name, self._space.memory // 2, self._free)
+        tally = self._read(self._plan.pieces, runs.length, census.add, None, (0, _READING / 2))
+        labels = self._plan.vertices(census.labels(), tally)
+        changed = InputError(f"{self._plan.name} changed while it was read.\nRun again.")
+
+        def add(batches: list[Rows]) -> None:
+            for at, number in enumerate(numbering(labels, batches)):
+                ends = [number(each) for each in (batches[at].sources, batches[at].targets)]
+                if not all(((each >= 0) & (each < len(labels))).all() for each in ends):
+                    raise changed
+                sources, targets = (each.astype(np.int32) for each in ends)
+                batches[at] = replace(batches[at], sources=sources, targets=targets, labels=None)
+            self._add(runs, batches)
+
+        # Numbering hashes all the labels, so it needs more rows at once than there are labels.
+        pieces, length = census.kept or self._plan.pieces, max(runs.length, len(labels))
+        if self._read(pieces, length, add, None, (_READING / 2, _READING)) != tally:
+            raise changed
+        return labels, Numbering.starting_at(0), tally
+
+    def _add(self, runs: Runs, batches: list[Rows]) -> None:
+        parts = [Pairs(rows.targets, rows.sources, rows.numbers) for rows in batches]
+        for rows in batches:
+            if self._plan.undirected or rows.both_ways is not None:
+                which = slice(None) if self._plan.undirected else rows.both_ways
+                numbers = None if rows.numbers is None else rows.numbers[which]
+                parts.append(Pairs(rows.sources[which], rows.targets[which], numbers, True))
+        if any(len(part.owners) for part in parts):
+            runs.add(runs.partition(parts))
+
+    def _read(
+        self,
+        pieces: Iterable[Piece],
+        length: int,
+        consume: Callable[[list[Rows]], None],
+        check: Callable[[Rows], None] | None,
+        shares: tuple[float, float],
+    ) -> Tally:
+        """Read on all threads. Each hands its batches on once they have `length` rows."""
+        waiting: dict[int, list[Rows]] = {}
+        ended, lock, tally = threading.Event(), threading.Lock(), Tally()
+
+        def read(piece: Piece) -> None:
+            nonlocal tally
+            batches = waiting.setdefault(threading.get_ident(), [])
+            for rows in piece.read(False):
+                if ended.is_set():
+                    return
+                if check:
+                    check(rows)
+                batches.append(rows)
+                counted = count_rows([rows])
+                with lock:
+                    tally += counted
+                    done = min(tally.rows / max(self._expected, 1), 1)
+                    self._progress.update("load", shares[0] + (shares[1] - shares[0]) * done, 1)
+                if sum(map(len, batches)) >= length:
+                    consume(batches[:])
+                    batches.clear()
+
+        try:
+            on_threads(read, pieces, cores())
+        finally:
+            ended.set()
+        on_threads(consume, filter(None, waiting.values()), cores())
+        return tally
+
+
+class _Census:
+    """Collects the distinct labels, and keeps the rows too as long as they take little memory."""
+
+    def __init__(self, name: str, memory: int, free: int) -> None:
+        self._name, self._memory, self._free, self._lock = name, memory, free, threading.Lock()
+        self._found: list[pd.Index] = [pd.Index([], dtype=np.int64)]
+        self.kept: list[Piece] = []
+
+    def add(self, batches: list[Rows]) -> None:
+        found = [rows.labels for rows in batches if rows.labels is not None]
+        found.append(distinct_labels([rows for rows in batches if rows.labels is None]))
+        size = sum(
+            each.nbytes for rows in batches for each in vars(rows).values() if each is not None
+        )
+        with self._lock:
+            self._memory -= size
+            self.kept = [*self.kept, *map(ReadyPiece, batches)] if self._memory >= 0 else []
+            self._found += found
+            if sum(map(len, self._found)) > max(4 * len(self._found[0]), _LABELS_AT_ONCE):
+                self._found = [self.labels()]
+
+    def labels(self) -> pd.Index:
+        check_building(self._name, 0, sum(index.nbytes for index in self._found), self._free)
+        return unite_labels(self._found)
