@@ -17,7 +17,7 @@ import dask
 from distributed import Client, LocalCluster
 
 import difuser
-import difuser._jobs
+import difuser._jobs.seeds
 from benchmarks.generate import power_law, write_edges
 from benchmarks.process import BenchmarkError, warm_up
 from benchmarks.report import command_parser, machine, positive, print_table, run_command
@@ -47,7 +47,7 @@ def measure(graph: Path, workers: int, runs: list[dict[str, Any]], repeats: int)
 
 
 def _run(client: Client, graph: Path, settings: dict[str, Any]) -> dict[str, Any]:
-    marks, select = [], difuser._jobs.select
+    marks, select = [], difuser._jobs.seeds.select
 
     def watched(*arguments: Any) -> Any:
         marks.append(client.run(_clocks))
@@ -56,7 +56,7 @@ def _run(client: Client, graph: Path, settings: dict[str, Any]) -> dict[str, Any
         return selection
 
     start = client.run(_clocks)
-    with patch("difuser._jobs.select", watched):
+    with patch("difuser._jobs.seeds.select", watched):
         result = difuser.maximize(graph, 50, client=client, backend="cpu", **settings)
     (before, after), end = marks, client.run(_clocks)
     return result.to_dict() | {

@@ -79,7 +79,7 @@ class Backend(Protocol):
     def transposing_bytes(
         self, vertices: int, edges: int, is_uniform: bool, has_floors: bool
     ) -> int:
-        """The most that `transpose` allocates. It is less if all edges into a vertex are alike."""
+        """The most that `transpose` allocates. It may be less if the in-edges are uniform."""
 
     def set_bytes(self, vertices: int, members: int) -> int:
         """The most that a shard of sets with so many members needs, besides the in-edges.

@@ -3,7 +3,6 @@
 The files have no name, so they vanish with the process, however it ends.
 """
 
-import mmap
 import tempfile
 import threading
 import weakref
@@ -67,6 +66,4 @@ class Column:
         if not self._length:
             return np.empty(0, self._dtype)
         self._file.flush()
-        return np.frombuffer(
-            mmap.mmap(self._file.fileno(), 0, access=mmap.ACCESS_READ), self._dtype
-        )
+        return pages.mapped(self._file).view(self._dtype)

@@ -70,7 +70,7 @@ def test_it_shows_and_saves_what_it_holds(command):
     graph.save("saved.parquet")
     assert command("prepare hubs.csv -p 0.25 -o prepared.parquet").status == 0
     assert pd.read_parquet("saved.parquet").equals(pd.read_parquet("prepared.parquet"))
-    with pytest.raises(difuser.InputError, match=r"End it with \.parquet"):
+    with pytest.raises(difuser.InputError, match=r"End it with \.difuser or \.parquet"):
         graph.save("saved.csv")
 
 

@@ -19,7 +19,7 @@ def words(text):
 
 READING = words(
     "probability undirected repeats counts source target format delimiter decimal comments header"
-    " skip_rows encoding sheet labels random_seed"
+    " skip_rows encoding sheet labels random_seed scratch"
 )
 PLACING = words("backend threads devices workers scheduler client protocol dask_config timeout")
 MEASURING = words("model existing values simulations certify blocked steps")
@@ -48,7 +48,7 @@ OUTCOME = words("seeds gains spread spread_stderr existing_spread cost")
 EVALUATE_KEYS = OUTCOME | words(
     "existing baselines timings version format_version vertices edges graph inputs probability"
     " undirected repeats model budget simulations random_seed backend threads workers"
-    " optimum_bound certified_ratio confidence steps"
+    " optimum_bound certified_ratio confidence steps evaluator"
 )
 RUN_KEYS = EVALUATE_KEYS | words(
     "k candidates method samples sampling estimator rebuild_threshold builds rounds tolerance cap"

@@ -33,6 +33,15 @@ pytestmark = pytest.mark.slow
 ROWS = interactions()
 
 
+@pytest.mark.parametrize("settings", [{}, {"probability": 0.05, "blocked": ["v1"]}])
+def test_a_mapped_graph(client_with, tmp_path, monkeypatch, settings):
+    monkeypatch.setattr("difuser._evaluate.reversing.LEAST_SIZE", 0)
+    monkeypatch.setattr("difuser._evaluate.reversing._TRANSPOSING", 1e4)
+    difuser.load(with_text_labels(ROWS), "trivalency").save(path := tmp_path / "graph.difuser")
+    result = assert_as_embedded(client_with(2), path, samples=None, simulations=None, **settings)
+    assert result.details["evaluator"] == "reverse"
+
+
 @pytest.mark.parametrize("method", ["refined", "paper"])
 @pytest.mark.parametrize("workers", [1, 2, 3])
 def test_a_file_and_a_dask_frame(client_with, tmp_path, workers, method):

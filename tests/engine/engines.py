@@ -60,6 +60,10 @@ class SplitSets(list):
         return [ask(part.shard) for part in self]
 
     @property
+    def edges(self):
+        return self[0].edges
+
+    @property
     def most_members(self):
         return min(part.most_members for part in self)
 

@@ -15,7 +15,7 @@ import difuser
 from difuser._campaign.campaign import Campaign
 from difuser._clean import threads
 from difuser._clean.linear_threshold import edge_floors, floor_bytes
-from difuser._engine.embedded import LocalShards
+from difuser._engine.local import LocalShards
 from difuser._read.limits import loading_bytes
 from difuser._read.load import load_plan
 from difuser._read.sources import open_source

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 import difuser
-from difuser._engine.embedded import EmbeddedEngine, LocalShards
+from difuser._engine.embedded import EmbeddedEngine
+from difuser._engine.local import LocalShards
 from tests.gpu.parity import shard_on
 from tests.gpu.stand_ins import cudf, cupy, cupy_array
 from tests.kernels.graphs import random_pairs
@@ -53,6 +54,17 @@ def assert_same_run(where=None, **settings):
 @pytest.mark.parametrize("name", RUNS)
 def test_one_shard(cuda, name):
     assert_same_run(**RUNS[name])
+
+
+@pytest.mark.parametrize("settings", [{"probability": 0.2, "blocked": LABELS[:2]}, {"model": "lt"}])
+def test_a_mapped_graph_is_uploaded_one_direction_at_a_time(cuda, tmp_path, settings):
+    difuser.load(pd.concat([EDGES, EDGES[:9]]), backend="cpu").save(path := tmp_path / "a.difuser")
+    given = {"k": 3, "tolerance": 0.1, "simulations": 64} | settings
+    graph = difuser.load(path, backend="cuda")
+    assert outcome(difuser.maximize(graph, **given)) == outcome(difuser.maximize(path, **given))
+    held = vars(graph._held._latest[1])
+    assert "in_edges" not in held
+    assert isinstance(held["_all_out_edges"].targets, cupy.ndarray)
 
 
 @pytest.mark.parametrize("name", ["refined", "paper", "budget"])

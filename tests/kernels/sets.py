@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from difuser_kernels.arrays import to_host
 from difuser_kernels.cpu.covering import merge
 from difuser_kernels.edges import MAX_VERTICES
 from difuser_kernels.sets.batch import MAX_WIDTH, Batch, Population
@@ -57,6 +58,7 @@ def answers(shards, batches):
     coverage = merge([shard.gather(batches, listed, with_hits=True) for shard in shards])
     work = sum(shard.work_at(batches, everyone) for shard in shards)
     found += [counts, members_of(coverage), coverage.hits, work]
+    found += [to_host(shards[0]._hub_scores())]
     found += [shards[0].hub(listed[:1], 2.0, listed), shards[0].climb(listed[:3], listed[3:4])]
 
     leaders = np.concatenate([shard.draw(batches, Cutoff(4.0)).leaders for shard in shards])

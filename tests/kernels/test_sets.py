@@ -13,6 +13,7 @@ from difuser_kernels.cpu import CpuBackend
 from difuser_kernels.cpu.covering import gains_in_turn
 from difuser_kernels.cpu.sets.drawing import draw_sets
 from difuser_kernels.cpu.sets.roots import SLOTS
+from difuser_kernels.csr import Sparse
 from difuser_kernels.edges import CERTAIN
 from difuser_kernels.sets import reference
 from difuser_kernels.sets.batch import Batch, Population, Totals
@@ -58,6 +59,25 @@ def test_large_sets_and_full_logs_give_the_same_on_any_threads(monkeypatch):
     assert Totals.of(expected[0]).members > 100_000
     monkeypatch.setattr("difuser_kernels.cpu.sets.shard._FIRST_ENTRIES", 1)
     assert_equal(on(3), expected)
+    monkeypatch.setattr("difuser_kernels.cpu.sets.shard._MOST_OWN_TALLIES", 0)
+    assert_equal(on(3), expected)
+
+
+@pytest.mark.parametrize("usual", [0.01, 0.3])
+def test_exceptions_give_what_a_threshold_for_each_edge_gives(monkeypatch, usual):
+    monkeypatch.setattr("difuser_kernels.sets.hubs.SAMPLED_EDGES", 1000)
+    rng, backend = np.random.default_rng(2), CpuBackend(2)
+    pairs = random_pairs(rng, 200, 3000, skew=3)[::-1]
+    chances = rng.choice([usual, 0.5, 1], pairs.shape[1], p=[0.95, 0.045, 0.005])
+    dense = reference.in_edges(edges_of(200, *pairs, chances))
+    places = np.flatnonzero(dense.thresholds > (least := int(dense.thresholds.min())))
+    exceptions = Sparse(places, dense.thresholds[places])
+    sparse, batches = (
+        replace(dense, thresholds=None, exceptions=exceptions, usual=least),
+        (Batch(3, 0, 0.2),),
+    )
+    expected = answers([reference.ReferenceSetShard(dense, everyone(200), 0, 1)], batches)
+    assert_equal(answers([backend.set_shard(sparse, everyone(200), 0, 1)], batches), expected)
 
 
 def test_waves_that_outgrow_their_buffers_count_each_hit_once():

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from difuser._errors import InputError
-from difuser._jobs import run_preparation as prepare
+from difuser._jobs.graphs import run_preparation as prepare
 from difuser._request.reading import GraphOptions
 from tests.graphs import random_graph
 from tests.read.support import EDGES, NAMED_EDGES, assert_same, load, probabilities

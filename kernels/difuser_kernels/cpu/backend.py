@@ -13,7 +13,7 @@ from difuser_kernels.cpu.compiling import announcing
 from difuser_kernels.cpu.frontier import Adjacency, frozen
 from difuser_kernels.cpu.presampling import mark_live
 from difuser_kernels.cpu.sampling import STAGE, Sampler, new_stage
-from difuser_kernels.cpu.sets import transposing
+from difuser_kernels.cpu.sets import describing
 from difuser_kernels.cpu.sets.shard import CpuSetShard
 from difuser_kernels.cpu.shard import CpuShard
 from difuser_kernels.cpu.threads import ThreadPool
@@ -76,12 +76,13 @@ class CpuBackend:
         return CpuShard(edges, samples, blocks, values, self._pool)
 
     def transpose(self, edges: Edges) -> InEdges:
-        return transposing.transpose(edges, self._pool)
+        return describing.in_edges(edges, self._pool)
 
     def transposing_bytes(
         self, vertices: int, edges: int, is_uniform: bool, has_floors: bool
     ) -> int:
-        return in_edge_bytes(vertices, edges, is_uniform, has_floors) + TRANSPOSING_BYTES * vertices
+        spelled_out = in_edge_bytes(vertices, edges, False, has_floors) + 4 * edges
+        return spelled_out + TRANSPOSING_BYTES * vertices
 
     def set_bytes(self, vertices: int, members: int) -> int:
         return CpuSetShard.bytes_needed(vertices, members)

@@ -30,6 +30,7 @@ def load_usual(backend: Backend) -> None:
     sets = backend.set_shard(backend.transpose(edges), _EVERYONE, 0, 1)
     sets.draw(_BATCHES, Cutoff(0.0))
     sets.busiest(_BATCHES, 0.0)
+    sets.hub(_PAIR[:0], np.inf)
     coverage = sets.gather(_BATCHES, _PAIR, with_hits=True)
     covering.greedy(coverage, _ROWS[:0], _ROWS, np.ones(2), np.ones(2), 1.0)
     _loaded.add("usual")

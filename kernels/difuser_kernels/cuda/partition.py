@@ -13,7 +13,6 @@ from difuser_kernels.cuda.structs import EdgeRows, Sampler
 from difuser_kernels.edges import EdgeList, Edges, common_threshold, edge_bytes
 from difuser_kernels.sets.in_edges import InEdges
 from difuser_kernels.sets.transposing import (
-    add_hub_scores,
     describe,
     is_uniform,
     maxima_into,
@@ -68,18 +67,13 @@ def reverse(
 def transpose(device: Device, edges: Edges) -> InEdges:
     """Group edges by target, each group in order, as skipping needs."""
     slices = partial(edges.slices, device.tuning.slice_edges)
-    outflows, hub_scores = (cupy.zeros(edges.vertices, np.int64) for _ in range(2))
-    for some in slices():
-        add_hub_scores(outflows, some)
-    for some in slices():
-        add_hub_scores(hub_scores, some, outflows)
     maxima = maxima_into(slices(), edges.vertices)
     uniform = is_uniform(slices(), maxima)
     grouped = reverse(device, edges, uniform, keeps_order=True)
     thresholds, floors = (None, None) if uniform else (grouped.thresholds, grouped.floors)
     records = describe(grouped.offsets, maxima)
     is_linear = edges.floors is not None
-    return InEdges(records, hub_scores, grouped.targets, thresholds, floors, is_linear)
+    return InEdges(records, grouped.targets, thresholds, floors, is_linear)
 
 
 def _group(

@@ -24,9 +24,11 @@ class Chains:
         places = graph.records[children, 0].astype(np.int64)
         if len(children) and (certain := graph.certain_edges()) is not None:
             places = certain[xp.searchsorted(certain, places)]
-        self._parents = np.full(graph.vertices, -1, dtype=np.int32)
         children, parents = to_host(children), to_host(graph.sources[places])
-        self._parents[children] = parents
+        self._parents = np.broadcast_to(np.int32(-1), graph.vertices)
+        if len(children):
+            self._parents = self._parents.copy()
+            self._parents[children] = parents
         self._long = _on_long_chains(self._parents, children, parents)
         self._latest: tuple[bytes, np.ndarray] | None = None
 

@@ -38,9 +38,6 @@ class InEdges:
     """
 
     records: Array  # uint64[vertices, 2]
-    hub_scores: Array
-    """int64: CERTAIN times a vertex's expected live paths of one or two edges. The CPU works them
-    out when it needs them, if they are None."""
     sources: Array  # int32
     thresholds: Array | None  # uint32; None if every edge has its target's maximum
     floors: Array | None  # uint32; None as well then, and under independent cascade

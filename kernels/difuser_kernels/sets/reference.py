@@ -39,11 +39,7 @@ def in_edges(edges: Edges) -> InEdges:
     records[:, 0] = transposed.offsets[:-1]
     records[:, 1] = maxima.astype(np.uint64) << np.uint64(32)
     records[:, 1] |= np.where(maxima > 0, np.diff(transposed.offsets), 0).astype(np.uint64)
-    hub_scores = np.zeros(vertices, dtype=np.int64)
-    np.add.at(hub_scores, transposed.targets, transposed.thresholds.astype(np.int64))
-    onward = (transposed.thresholds >> 16).astype(np.int64) * (hub_scores[owners] >> 15)
-    np.add.at(hub_scores, transposed.targets, onward)
-    return InEdges(records, hub_scores, transposed.targets, thresholds, floors, is_linear)
+    return InEdges(records, transposed.targets, thresholds, floors, is_linear)
 
 
 class Vertex:

@@ -20,6 +20,7 @@ from difuser_kernels.edges import MAX_VERTICES
 from difuser_kernels.sets.batch import COUNTERS, LEAST_COST, Batch, Population
 from difuser_kernels.sets.chains import Chains
 from difuser_kernels.sets.coverage import Coverage
+from difuser_kernels.sets.hubs import two_hop_scores
 from difuser_kernels.sets.in_edges import InEdges
 
 Batches = tuple[Batch, ...]
@@ -112,10 +113,11 @@ class SetShard(ABC):
                 listed = self._xp.zeros(self.graph.vertices, dtype=bool)
                 listed[self._xp.asarray(among)] = True
                 allowed = allowed & listed
-            hub = int(self._xp.argmax(self._hub_scores))
+            scores = self._hub_scores()
+            hub = int(self._xp.argmax(scores))
             if bool(allowed[hub]) and hub not in taken:
                 return hub
-            scores = self._xp.where(allowed, self._hub_scores, -1)
+            scores = self._xp.where(allowed, scores, -1)
             scores[self._xp.asarray(taken)] = -1
             hub = int(self._xp.argmax(scores))
             return hub if int(scores[hub]) >= 0 else -1
@@ -159,9 +161,8 @@ class SetShard(ABC):
     def _hits(self, listed: np.ndarray) -> tuple[Array, Array]:
         """The rows of `Coverage.hits`."""
 
-    @cached_property
     def _hub_scores(self) -> Array:
-        return self.graph.hub_scores
+        return two_hop_scores(self.graph)
 
     @cached_property
     def _chains(self) -> Chains:

@@ -13,7 +13,7 @@ TRANSPOSING_BYTES = 64
 
 def in_edge_bytes(vertices: int, edges: int, is_uniform: bool, has_floors: bool) -> int:
     """The size of `InEdges`. They are uniform if every edge has its target's maximum."""
-    return 24 * vertices + edge_bytes(is_uniform, has_floors and not is_uniform) * edges
+    return 16 * vertices + edge_bytes(is_uniform, has_floors and not is_uniform) * edges
 
 
 def maxima_into(lists: Iterable[EdgeList], vertices: int) -> Array:
@@ -37,17 +37,6 @@ def transposed(edges: EdgeList, is_uniform: bool) -> EdgeList:
         nothing = array_module(edges.targets).zeros(1, dtype=np.uint32)
         return EdgeList(edges.targets, edges.sources, spread_over(nothing, len(edges)))
     return EdgeList(edges.targets, edges.sources, edges.thresholds, edges.floors)
-
-
-def add_hub_scores(hub_scores: Array, edges: EdgeList, outflows: Array | None = None) -> None:
-    """Add to each source its paths of one edge, and of two if the targets' `outflows` are given.
-
-    An outflow is the sum of the thresholds out of a vertex, which is what the first form adds up.
-    """
-    paths = edges.thresholds.astype(np.int64)
-    if outflows is not None:
-        paths += (paths >> 16) * (outflows[edges.targets] >> 15)
-    array_module(hub_scores).add.at(hub_scores, edges.sources, paths)
 
 
 def describe(offsets: Array, maxima: Array) -> Array:

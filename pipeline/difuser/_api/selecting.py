@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from difuser._api.docstrings import documented
 from difuser._graph import held_or_source
-from difuser._jobs import run_selection
+from difuser._jobs.seeds import run_selection
 from difuser._progress.showing import python_progress
 from difuser._request.reading import GraphOptions
 from difuser._request.request import Constraints, checked_cluster, checked_switch, make_request

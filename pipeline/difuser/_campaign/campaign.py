@@ -42,7 +42,7 @@ class Campaign:
     values: PerVertex | None = None  # Unlisted vertices are worth 0; some value is positive.
     costs: PerVertex | None = None  # Unlisted vertices cannot be picked.
     budget: float | None = None
-    blocked: np.ndarray = field(default_factory=_nobody)  # The engine has dropped their edges.
+    blocked: np.ndarray = field(default_factory=_nobody)  # No edge into them is live.
     steps: int | None = None  # at most the number of vertices
 
     @cached_property

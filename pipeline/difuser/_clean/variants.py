@@ -25,7 +25,7 @@ class Variant:
 
     def bytes_needed(self, edges: int) -> int:
         """The most that `reweighed` and `unblocked` allocate for so many edges."""
-        return (48 * (self.probability is not None) + 20 * bool(self.blocked)) * edges
+        return (48 * (self.probability is not None) + 5 * bool(self.blocked)) * edges
 
     def summary_of(self, loaded: GraphSummary) -> GraphSummary:
         """Notes on how a graph was read may not hold for other probabilities."""
@@ -55,8 +55,8 @@ def reweighed(
 
 
 def unblocked(edges: EdgeList, blocked: tuple[int, ...], vertices: int) -> EdgeList:
-    """The edges that lead to no blocked vertex. Those out of one are never used."""
+    """The edges, with the probability 0 for those into a blocked vertex."""
     is_open = np.ones(vertices, dtype=bool)
     is_open[list(blocked)] = False
     is_open = array_module(edges.targets).asarray(is_open)
-    return edges.take(is_open[edges.targets])
+    return replace(edges, thresholds=edges.thresholds * is_open[edges.targets])

@@ -8,8 +8,9 @@ from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
+from difuser._cli.process import quick_imports
 from difuser._errors import InputError
-from difuser._jobs import run_evaluation, run_preparation, run_selection, summarise
+from difuser._jobs.graphs import run_preparation, summarise
 from difuser._labels import printable, strict_json
 from difuser._progress.showing import command_progress
 from difuser._report.files import atomic, check_output, write_table
@@ -37,6 +38,9 @@ _INPUTS = (
 
 
 def run(flags: Namespace) -> None:
+    with quick_imports():  # It imports Numba.
+        from difuser._jobs.seeds import run_selection
+
     request = _request(flags)
     _check_output(flags, flags.output, TABLE_SUFFIXES)
     if flags.plot is not None:
@@ -57,6 +61,9 @@ def run(flags: Namespace) -> None:
 
 
 def evaluate(flags: Namespace) -> None:
+    with quick_imports():
+        from difuser._jobs.seeds import run_evaluation
+
     request = _request(flags)
     paths = flags.per_vertex, flags.trace
     for path in paths:

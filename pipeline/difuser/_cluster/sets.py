@@ -39,6 +39,7 @@ class ClusterSets:
         self._held = Renewed(job, self._place)
         job.retry(self._held.get)
         job.spares.append(self._drop)  # Every question names the sets, so they can be drawn again.
+        self.edges = job.retry(graph.get).size.edges
         self.most_members: int = min(self._ask(attrgetter("most_members")))
 
     def each(self, ask: Callable[[SetShard], T]) -> list[T]:

@@ -19,8 +19,7 @@ from difuser._engine.local import LocalEngine
 from difuser._engine.simulations import Outcomes, run_simulations
 from difuser._progress import Progress
 from difuser_kernels.backend import Backend
-from difuser_kernels.cpu.sets.describing import describe, hub_scores
-from difuser_kernels.cpu.sets.skipping import Incoming
+from difuser_kernels.cpu.sets.describing import describe
 from difuser_kernels.cpu.threads import ThreadPool
 from difuser_kernels.csr import Sparse
 from difuser_kernels.edges import EdgeList, Edges, to_thresholds
@@ -76,7 +75,6 @@ class CsrEngine(LocalEngine):
         own, place = graph.thresholds_in(slice(0, len(graph.sources))), self._backend.place
         return InEdges(
             place(graph.records),
-            place(hub_scores(Incoming.of(graph), pool)),
             place(graph.sources),
             None if own is None else place(own),
             None if graph.floors is None else place(graph.floors),
@@ -142,7 +140,7 @@ class CsrEngine(LocalEngine):
             check_weight(usual * int(records[heaviest, 1] & WORD), heaviest, self._label)
         if self._blocked is not None:
             records[self._blocked, 1] = 0
-        columns = records, None, csr.neighbours, thresholds, floors
+        columns = records, csr.neighbours, thresholds, floors
         return InEdges(*columns, self._is_linear, exceptions=exceptions, usual=usual)
 
     def _exceptions(self) -> Sparse | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from difuser._campaign.campaign import Campaign
 from difuser._clean.graph import Graph
-from difuser._clean.variants import Variant, reweighed, unblocked
+from difuser._clean.variants import Variant, reweighed
 from difuser._engine.backends import cpu_backend
 from difuser._engine.local import LocalEngine
 from difuser._engine.simulations import Outcomes, run_simulations
@@ -53,8 +53,7 @@ class EmbeddedEngine(LocalEngine):
                 given = self._graph.counts, variant.probability, variant.random_seed
                 edges = replace(edges, thresholds=reweighed(edges, *given))
         if variant.blocked:
-            vertices = edges.vertices
-            edges = unblocked(edges.as_list(), variant.blocked, vertices).grouped(vertices)
+            edges = edges.dead_into(np.array(variant.blocked))
         if backend.name == "cpu":
             backend = cpu_backend(variant.threads)
         graph = Graph(edges, self._graph.labels, variant.summary_of(self.summary))

@@ -52,6 +52,9 @@ class Shards(Protocol):
 class SetShards(Protocol):
     """A group of shards that own all the RR sets between them."""
 
+    edges: int
+    """Those of the graph."""
+
     most_members: int
     """How many members of stored sets would fit, in all."""
 

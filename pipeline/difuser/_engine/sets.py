@@ -42,6 +42,7 @@ class LocalSets:
         self.most_members = shares * (
             LEAST_MEMBERS + int((free - least - for_threads) / member_bytes)
         )
+        self.edges = len(graph.sources)
         population = campaign.population_on(backend)
         self.shard = backend.set_shard(graph, population, share, shares, for_threads)
 

@@ -24,8 +24,9 @@ from difuser_kernels.samples import LANES
 LEAST_SIZE = 1 << 22
 """In vertices and edges. On a smaller graph simulations are quick, and give finer gains."""
 
-_READS_AN_EDGE = 1 / 4
-"""A simulation or a transposition reads edges in order, where a set's reads miss the cache."""
+# An edge that is read in order costs this share of a set's read, which misses the cache.
+_TRANSPOSING, _SIMULATING = 1 / 2, 1 / 4
+_PILOT_SHARE = 1 / 64  # of the graph's size, is the work that is spent on sets in any case
 
 _CORE_SHARE = 1 / 2  # of the error aimed at, is what stopping at the core may add to the spread
 
@@ -100,9 +101,11 @@ class _Count:
     def _is_simulating_cheaper(self, covered: int, sets: int) -> bool:
         """It needs the other direction, and at least a block of cascades."""
         store, most = self._store, min((math.sqrt(covered) + 2) ** 2, sets)
-        simulating = _READS_AN_EDGE * self._size * (1 + LANES * most / max(sets, 1))
+        simulating = self._size * (_TRANSPOSING + _SIMULATING * LANES * most / max(sets, 1))
         growth = self._growth(most, sets)
-        if self._core_pays(covered, growth):  # The sets to come will cost far less.
+        # Until some sets have been covered, a core may yet make those to come far cheaper.
+        is_early = covered < FIRST_SETS and store.work(store.totals) < _PILOT_SHARE * self._size
+        if is_early or self._core_pays(covered, growth):
             return False
         return store.work(store.expected(store.rate * max(growth, 1))) > simulating
 

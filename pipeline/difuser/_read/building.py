@@ -13,6 +13,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from difuser._clean.csr_graph import CsrGraph
 from difuser._clean.directions import Directions
@@ -33,6 +34,7 @@ from difuser_kernels.host import cores, free_bytes
 from difuser_kernels.space import Space
 
 _READING = 2 / 3  # of the work, roughly
+_ROWS_A_LABEL = 8
 _LABELS_AT_ONCE = 1 << 24
 
 
@@ -76,6 +78,7 @@ class _Builder:
             has_mirrors = plan.undirected or tally.undirected > 0
             cleaner = RangeCleaner(runs, numbers, len(labels), plan.probability, has_mirrors)
             by_target, merged = cleaner.in_edges(space, ThreadPool(cores()), watch)
+        pa.system_memory_pool().release_unused()  # The threads' heaps still hold their batches.
         summary = plan.summarize(len(labels), tally + merged, look_alikes(labels))
         directions = Directions(lambda: by_target, None, summary.direction == "undirected", space)
         rule = None if plan.probability.column else replace(plan.probability, once=False)
@@ -119,7 +122,9 @@ class _Builder:
             self._add(runs, batches)
 
         # Numbering hashes all the labels, so it needs more rows at once than there are labels.
-        pieces, length = census.kept or self._plan.pieces, max(runs.length, len(labels))
+        is_hashed = labels.dtype != np.int64
+        length = max(runs.length, len(labels) * (_ROWS_A_LABEL if census.kept and is_hashed else 1))
+        pieces = census.kept or self._plan.pieces
         if self._read(pieces, length, add, None, (_READING / 2, _READING)) != tally:
             raise changed
         return labels, Numbering.starting_at(0), tally

@@ -70,7 +70,7 @@ def load_plan(
                 mapped.direction(by_target)
             return mapped
     rows = 0 if device else plan.expected_rows or _rows_in_archives(plan)
-    if rows << plan.undirected < LEAST_BUILT_ROWS:
+    if plan.prepared or rows << plan.undirected < LEAST_BUILT_ROWS:  # Prepared rows need no sort.
         try:
             return _load_at_once(plan, random_seed, device, keeps_counts)
         except TooLarge:

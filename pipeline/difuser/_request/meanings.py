@@ -8,7 +8,7 @@ MEANINGS = {
     "random_seed": "Any integer. It fixes drawn probabilities, samples, simulations and which "
     "cascades are held out (default: 0)",
     "simulations": "The simulations that measure the spread, at least 2 (default: enough for a "
-    "standard error of 0.5%, up to 131,072)",
+    "standard error of 0.5%, up to 131,072, or RR sets where those are cheaper)",
     "certify": "Prove a bound on the best spread, and the share of it that the seeds reach",
     "guarantee": "Certify, and go on sampling and improving the seeds until that share is at least "
     "this, above 0 and below 1",

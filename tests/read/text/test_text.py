@@ -336,6 +336,7 @@ def test_escape_codes_stay_text(save):
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_a_file_too_large_for_memory_is_refused(pack, save, monkeypatch):
     monkeypatch.setattr(limits, "free_bytes", lambda: 1 << 20)
+    monkeypatch.setattr("difuser._read.building.free_bytes", lambda: 1 << 20)
     with pytest.raises(ResourceError, match=r"edges\.txt needs about"):
         load(save(pack(b"1 2\n" * 100_000)))
 

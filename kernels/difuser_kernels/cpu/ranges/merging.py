@@ -18,7 +18,7 @@ class Merged(NamedTuple):
 
 
 def merge_keys(keys: np.ndarray, drops_mirrored: bool, degrees: np.ndarray) -> Merged:
-    """Use up the keys, and add each owner's edges to its degree.
+    """Use up the keys, and set the degree of each owner that has an edge.
 
     With `drops_mirrored`, mirrored pairs count only for an edge that has no other.
     """
@@ -35,6 +35,7 @@ def _merge(
 ) -> tuple[int, int, int, int, int]:
     """The first keys become `place << 32 | count`, one for each repeated edge."""
     at = edges = repeated = mirrored = reverses = listed = 0
+    degree, latest = 0, -1
     while at < len(keys):
         edge, mirrors, start, at = keys[uint64(at)] >> 1, keys[uint64(at)] & 1, at, at + 1
         while at < len(keys) and keys[uint64(at)] >> 1 == edge:
@@ -42,11 +43,14 @@ def _merge(
         owner, neighbour, plain = edge >> 31, edge & WORD >> 1, at - start - mirrors
         if owner == neighbour:
             continue
-        is_listed = (mirrors > 0) & (plain > 0)
-        reverses, listed = reverses + (mirrors > 0), listed + is_listed
-        mirrors *= not (drops_mirrored & is_listed)
+        reverses += mirrors > 0
         if plain + mirrors > 1:
-            keys[uint64(repeated)], repeated = edges << 32 | plain + mirrors, repeated + 1
+            is_listed = (mirrors > 0) & (plain > 0)
+            listed += is_listed
+            mirrors *= not (drops_mirrored & is_listed)
+            if plain + mirrors > 1:
+                keys[uint64(repeated)], repeated = edges << 32 | plain + mirrors, repeated + 1
         neighbours[uint64(edges)], edges, mirrored = neighbour, edges + 1, mirrored + mirrors
-        degrees[uint64(owner)] += 1
+        degree, latest = degree * (owner == latest) + 1, owner
+        degrees[uint64(owner)] = degree
     return edges, repeated, mirrored, reverses, listed

@@ -27,7 +27,7 @@ class SeenIds:
     """The ids that several threads have seen. Only the pages that hold one take memory."""
 
     def __init__(self) -> None:
-        self._bitmap = pages.zeros(MAX_VERTICES // 64 + 1, np.uint64, may_stay_small=True)
+        self._bitmap = pages.sparse_zeros(MAX_VERTICES // 64 + 1, np.uint64)
 
     def add(self, ids: np.ndarray) -> None:
         """Note some int32 ids from 0 up."""

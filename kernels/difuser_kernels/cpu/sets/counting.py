@@ -25,7 +25,7 @@ class Counts:
     def __init__(self, vertices: int, threads: int, pool: ThreadPool) -> None:
         self._vertices, self._pool, shape = vertices, pool, (threads, vertices, 4)
         self.tallies = pages.zeros(math.prod(shape), np.uint32).reshape(shape)
-        self._row_of = np.empty(vertices, np.uint32)
+        self._row_of = pages.sparse_zeros(vertices, np.uint32)
 
     def total(self, vertices: np.ndarray, column: int) -> np.ndarray:
         """One of the counts, over all threads."""

@@ -1,4 +1,4 @@
-"""What RR sets need to know of each vertex, from in-edges that are grouped already."""
+"""What RR sets need to know of each vertex: its in-edges' record, and its two-hop score."""
 
 import numpy as np
 
@@ -6,10 +6,13 @@ from difuser_kernels import pages
 from difuser_kernels.cpu import simd
 from difuser_kernels.cpu.compiling import int64, kernel, uint64
 from difuser_kernels.cpu.frontier import frozen
-from difuser_kernels.cpu.grouping import MOST_THREADS
+from difuser_kernels.cpu.grouping import reverse
 from difuser_kernels.cpu.sets.skipping import Incoming, record_of, threshold_at
 from difuser_kernels.cpu.threads import ThreadPool, claim
-from difuser_kernels.edges import CERTAIN
+from difuser_kernels.edges import CERTAIN, Edges, is_shared
+from difuser_kernels.hashing import WORD
+from difuser_kernels.sets.hubs import BLOCK, stride_for
+from difuser_kernels.sets.in_edges import InEdges
 
 _RUN = 1 << 14  # vertices
 _AHEAD = 32  # edges
@@ -26,21 +29,25 @@ def describe(
     return records
 
 
-def hub_scores(graph: Incoming, pool: ThreadPool) -> np.ndarray:
-    """`InEdges.hub_scores`, in two passes. Each thread adds to sums of its own."""
-    vertices, outflows = len(graph.records) // 2, np.empty(0, dtype=np.int64)
-    threads = min(pool.threads, MOST_THREADS, 1 + len(graph.sources) // (1 << 17))
-    for _ in range(2):
-        sums = [pages.zeros(vertices, np.int64) for _ in range(threads)]
+def in_edges(edges: Edges, pool: ThreadPool) -> InEdges:
+    """Group edges by target, and keep no number for each edge if the maxima say it all."""
+    turned, is_linear = reverse(edges, pool), edges.floors is not None
+    own = turned.thresholds
+    records = describe(turned.offsets, int(own[0]) if is_shared(own) else own, pool)
+    if is_shared(own) or _is_uniform(records, frozen(own, np.uint32)):
+        return InEdges(records, turned.targets, None, None, is_linear, edges)
+    return InEdges(records, turned.targets, own, turned.floors, is_linear, edges)
 
-        def work(at: int, shared: np.ndarray, given: tuple = (outflows, sums)) -> None:
-            _add_paths(graph, given[0], given[1][at], shared)
 
-        pool.run(work, threads, len(graph.sources))
-        outflows = sums[0]
-        for other in sums[1:]:
-            outflows += other
-    return outflows
+def two_hop_scores(graph: Incoming) -> np.ndarray:
+    """As in `sets.hubs`."""
+    vertices, stride = len(graph.records) // 2, stride_for(len(graph.sources))
+    scores, outflows = (
+        pages.zeros(vertices, np.int64),
+        np.empty(vertices // stride + BLOCK, np.int64),
+    )
+    _add_paths(graph, stride, scores, outflows)
+    return scores
 
 
 @kernel
@@ -62,15 +69,28 @@ def _describe(
 
 
 @kernel
-def _add_paths(graph: Incoming, outflows: np.ndarray, sums: np.ndarray, shared: np.ndarray) -> None:
-    """Add to each source its paths of one edge, and of two if there are `outflows`."""
-    first, last_edge = claim(shared, _RUN), uint64(len(graph.sources) - 1)
-    while first < len(sums):
-        for target in range(first, min(first + _RUN, len(sums))):
-            start, degree, maximum = record_of(graph, target)
-            onward = outflows[target] >> 15 if len(outflows) else 0
-            for edge in range(start, start + degree):
-                simd.prefetch(sums, graph.sources[min(edge + uint64(_AHEAD), last_edge)])
-                threshold = int64(threshold_at(graph, edge, maximum))
-                sums[graph.sources[edge]] += threshold + (threshold >> 16) * onward
-        first = claim(shared, _RUN)
+def _is_uniform(records: np.ndarray, thresholds: np.ndarray) -> bool:
+    for vertex in range(len(records)):
+        start, word = records[vertex, 0], records[vertex, 1]
+        for edge in range(start, start + (word & uint64(WORD))):
+            if thresholds[edge] != word >> uint64(32):
+                return False
+    return True
+
+
+@kernel
+def _add_paths(graph: Incoming, stride: int, scores: np.ndarray, outflows: np.ndarray) -> None:
+    """Add the paths of one edge, note those out of the sampled targets, and add the longer ones."""
+    last_edge = uint64(len(graph.sources) - 1)
+    for hop in range(2):
+        for block, first in enumerate(range(0, len(scores) * hop, stride * BLOCK)):
+            for at in range(min(BLOCK, len(scores) - first)):
+                outflows[block * BLOCK + at] = stride * scores[first + at] >> 15
+        for block, first in enumerate(range(0, len(scores), stride * BLOCK)):
+            for at in range(min(BLOCK, len(scores) - first)):
+                start, degree, maximum = record_of(graph, first + at)
+                onward = outflows[block * BLOCK + at]
+                for edge in range(start, start + degree):
+                    simd.prefetch(scores, graph.sources[min(edge + uint64(_AHEAD), last_edge)])
+                    threshold = int64(threshold_at(graph, edge, maximum))
+                    scores[graph.sources[edge]] += (threshold >> 16) * onward if hop else threshold

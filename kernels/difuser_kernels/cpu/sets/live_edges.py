@@ -25,6 +25,7 @@ from difuser_kernels.hashing import GOLDEN
 from difuser_kernels.sets.in_edges import FEW_EDGES, LIKELY
 
 STAGE = 256
+_CACHED_EDGES = 1 << 22
 
 # The stage has a column for each member. The slot lies under the high bits of its first in-edge's
 # place. The edge is the next one to try, counted from that.
@@ -145,6 +146,8 @@ def skip(graph: Incoming, live_edges: LiveEdges, staged: int, found: int) -> tup
         edges = simd.load(stage, _EDGE + column, CHUNK) - 1
         simd.store(live_edges.places, found + column, starts + simd.resize(edges, 64))
         simd.store(live_edges.slots, found + column, slots & (1 << _SLOT_BITS) - 1)
+    for at in range(found, found + kept * (len(graph.sources) > _CACHED_EDGES)):
+        simd.prefetch(graph.sources, live_edges.places[uint64(at)])
     return kept, _thin(graph, live_edges, kept, found) if len(graph.thresholds) else found + kept
 
 

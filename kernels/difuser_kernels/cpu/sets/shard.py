@@ -1,7 +1,6 @@
 """A shard of RR sets on the CPU. Each thread keeps its own log."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from difuser_kernels import pages
 from difuser_kernels.cpu.frontier import frozen
 from difuser_kernels.cpu.sampling import CHUNK
 from difuser_kernels.cpu.sets.counting import Counts, fill_flags
-from difuser_kernels.cpu.sets.describing import hub_scores
+from difuser_kernels.cpu.sets.describing import two_hop_scores
 from difuser_kernels.cpu.sets.drawing import NUMBERED, USED, Log, draw_sets, drop_stopped
 from difuser_kernels.cpu.sets.indexing import count_entries, fill_index
 from difuser_kernels.cpu.sets.roots import LONGEST_RUN, Partition, Slots
@@ -147,10 +146,8 @@ class CpuSetShard(SetShard):
             self._states[thread] = _ThreadState(Slots.empty(), wave, tallies, [log])
         return self._states[thread]
 
-    @cached_property
     def _hub_scores(self) -> np.ndarray:
-        known = self.graph.hub_scores
-        return hub_scores(self._incoming, self._pool) if known is None else known
+        return two_hop_scores(self._incoming)
 
     def _counts(self, vertices: np.ndarray) -> np.ndarray:
         return self._counted.total(vertices, SETS)

@@ -7,7 +7,6 @@ Arrays are `.npy` files. Nothing in the archive is trusted before it has been ch
 import hashlib
 import io
 import json
-import mmap
 import tarfile
 from collections.abc import Callable
 from typing import IO, Any
@@ -17,6 +16,7 @@ import numpy as np
 from difuser._clean.threads import on_threads
 from difuser._errors import InputError
 from difuser._read.files import MAPPED_FACTS, File, is_mapped_graph
+from difuser_kernels import pages
 from difuser_kernels.host import cores
 
 VERSION = 1
@@ -88,9 +88,7 @@ class Container:
             )
         if file.is_plain():
             with file.raw() as raw:
-                self._bytes = np.frombuffer(
-                    mmap.mmap(raw.fileno(), 0, access=mmap.ACCESS_READ), np.uint8
-                )
+                self._bytes = pages.mapped(raw)
                 self._read_places(raw)
         else:
             self._bytes = np.frombuffer(data := file.read_all(), np.uint8)

@@ -12,18 +12,21 @@ import numpy as np
 
 from difuser._select.reverse.objective import Solution, surely
 from difuser._select.reverse.store import Store
-from difuser._select.reverse.tuning import LUCKY_COUNT, MOST_CORRECTION
+from difuser._select.reverse.tuning import LUCKY_COUNT, MOST_CORRECTION, SCANNED_A_READ
 from difuser_kernels.edges import CERTAIN
 from difuser_kernels.sets.coverage import Coverage
 from difuser_kernels.sets.shard import Cutoff
 
 
-def pays(solution: Solution, own_sets: int, growth: float) -> bool:
-    """Whether most picks will be well clear of luck once their sets have grown by this factor.
+def pays(solution: Solution, store: Store, growth: float) -> bool:
+    """Whether weights will be worth their work once the sets have grown by this factor.
 
-    Until then, thousands of vertices would have to be weighted, for little.
+    Expected hits may take a pass over the graph, so the sets must have taken about as long. And
+    until most picks are well clear of luck, thousands of vertices would be weighted, for little.
     """
-    clear = surely((solution.gains - own_sets).clip(min=0)) * growth > LUCKY_COUNT
+    if SCANNED_A_READ * growth * store.work(store.totals) < store.shards.edges:
+        return False
+    clear = surely((solution.gains - store.own_sets).clip(min=0)) * growth > LUCKY_COUNT
     return bool(2 * clear.sum() > len(clear))
 
 

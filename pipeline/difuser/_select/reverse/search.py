@@ -116,7 +116,7 @@ class Search:
         given = solution, count, latest.regrets, latest.rate, store.campaign
         self._prefix, self._earlier = self._prefix.extended(*given), solution.picks[count:]
         is_weighted = self._accelerators.control_variate and (
-            self._shortlist.is_weighted or control_variate.pays(solution, store.own_sets, growth)
+            self._shortlist.is_weighted or control_variate.pays(solution, store, growth)
         )
         self._shortlist = Shortlist(likely_cutoff(solution, store.own_sets, growth), is_weighted)
         # Gains that may be luck must not enlarge the core.

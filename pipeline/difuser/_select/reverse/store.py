@@ -42,7 +42,7 @@ class Store:
     @property
     def round_work(self) -> float:
         """The edges that take as long to read as a round takes anyway, with its vertex passes."""
-        return tuning.ROUND_WORK + self.campaign.vertices / tuning.MOST_GROWTH
+        return tuning.ROUND_WORK + self.campaign.vertices / tuning.SCANNED_A_READ
 
     def afresh(self, sampling: Batch) -> "Store":
         """An empty store on the same shards."""

@@ -6,6 +6,12 @@ FIRST_SETS = 32
 ROUND_WORK = 1 << 15
 """The edges that take as long to read as a round's fixed costs, so no round does less."""
 
+GIANT_WIDTH = ROUND_WORK // FIRST_SETS
+"""Derived: sets this wide make even the first batch cost a round, so a hub is worth a try."""
+
+SCANNED_A_READ = 8
+"""A pass takes this many edges or vertices in order, in the time of a walk's one random read."""
+
 MOST_GROWTH = 8
 """The most that the sets grow in a round, as few sets say little about how many are needed."""
 
@@ -18,9 +24,6 @@ CLEAR_LEAD = 2.0
 
 SHORTCUT_SHARE = 1 / 2
 """The part of the tolerance that fixing a prefix, or passing over a forced first seed, may cost."""
-
-GIANT_WIDTH = 1 << 10
-"""A set that reads more edges than this is worth a second try that stops at the hub."""
 
 FLOOR_VERTICES = 16
 """Beside existing seeds, new ones count as adding at least so many typical vertices. Without a
