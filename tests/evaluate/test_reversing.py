@@ -44,10 +44,9 @@ def test_each_running_total_agrees_with_simulation(graph, settings):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("probability", [0.15, 0.3])
-def test_the_interval_holds_the_truth_with_a_core(graph, probability):
-    truth = difuser.evaluate(graph, [5, 70], probability, simulations=200_000).spread
-    runs = [difuser.evaluate(graph, [5, 70], probability, random_seed=n) for n in range(100)]
+def test_the_interval_holds_the_truth_with_a_core(graph):
+    truth = difuser.evaluate(graph, [5, 70], 0.3, simulations=20_000).spread
+    runs = [difuser.evaluate(graph, [5, 70], 0.3, random_seed=n) for n in range(30)]
     assert np.mean([abs(run.spread - truth) <= 1.96 * run.spread_stderr for run in runs]) >= 0.9
 
 

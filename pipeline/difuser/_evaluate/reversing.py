@@ -26,7 +26,7 @@ LEAST_SIZE = 1 << 22
 
 # An edge that is read in order costs this share of a set's read, which misses the cache.
 _TRANSPOSING, _SIMULATING = 1 / 2, 1 / 4
-_PILOT_SHARE = 1 / 64  # of the graph's size, is the work that is spent on sets in any case
+_PILOT_SHARE = 1 / 32  # of the work of simulating, may go into sets before they are given up
 
 _CORE_SHARE = 1 / 2  # of the error aimed at, is what stopping at the core may add to the spread
 
@@ -104,7 +104,7 @@ class _Count:
         simulating = self._size * (_TRANSPOSING + _SIMULATING * LANES * most / max(sets, 1))
         growth = self._growth(most, sets)
         # Until some sets have been covered, a core may yet make those to come far cheaper.
-        is_early = covered < FIRST_SETS and store.work(store.totals) < _PILOT_SHARE * self._size
+        is_early = covered < FIRST_SETS and store.work(store.totals) < _PILOT_SHARE * simulating
         if is_early or self._core_pays(covered, growth):
             return False
         return store.work(store.expected(store.rate * max(growth, 1))) > simulating
