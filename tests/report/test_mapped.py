@@ -112,6 +112,23 @@ def test_selection_maps_one_direction_and_copies_no_edge(tmp_path, probability):
         assert "by_source" not in vars(loaded.on_host().directions)
 
 
+def test_repeats_that_were_ignored_at_loading_stay_ignored(tmp_path):
+    graph = difuser.load(saved(tmp_path), 0.5, repeats="once")
+    assert outcome(graph, 0.1) == outcome(ROWS, 0.1, repeats="once") != outcome(ROWS, 0.1)
+
+
+@pytest.mark.parametrize("options", [{"probability": "column:count"}, {"source": "count"}])
+def test_its_columns_keep_their_meanings(tmp_path, options):
+    with pytest.raises(difuser.InputError):
+        difuser.load(saved(tmp_path), **options)
+
+
+@pytest.mark.parametrize("probability", [0.5, "trivalency"])
+def test_a_graph_without_edges(tmp_path, probability):
+    path = saved(tmp_path, [(4, 4), (9, 9)], probability)
+    assert difuser.maximize(path, 2, model="lt", compare=True).spread == 2
+
+
 def test_linear_threshold_refuses_too_much_weight(tmp_path):
     path = saved(tmp_path, ROWS.drop_duplicates(["source", "target"]), 0.5)
     with pytest.raises(difuser.InputError, match="The weights into vertex 0 add up to"):

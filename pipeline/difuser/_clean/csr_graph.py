@@ -54,7 +54,8 @@ class CsrGraph:
         return find_labels(self.labels, labels)
 
     def with_rule(self, rule: Probability, random_seed: int) -> "CsrGraph":
-        """The same topology under a setting that names no column."""
+        """The same topology under a setting that names no column. Ignored repeats stay so."""
+        rule = replace(rule, once=True) if self.rule and self.rule.once else rule
         return replace(self, rule=rule, random_seed=random_seed)
 
     def direction(self, by_target: bool) -> Direction:

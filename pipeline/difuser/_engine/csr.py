@@ -21,7 +21,7 @@ from difuser._progress import Progress
 from difuser_kernels.backend import Backend
 from difuser_kernels.cpu.sets.describing import describe
 from difuser_kernels.cpu.threads import ThreadPool
-from difuser_kernels.csr import Sparse
+from difuser_kernels.csr import Csr, Sparse
 from difuser_kernels.edges import EdgeList, Edges, to_thresholds
 from difuser_kernels.hashing import WORD
 from difuser_kernels.host import cores, using_threads
@@ -114,45 +114,43 @@ class CsrEngine(LocalEngine):
                 vars(self).pop(name, None)
 
     def _in_edges_on_host(self, pool: ThreadPool) -> InEdges:
-        graph, rule = self._graph, self._graph.rule
-        csr, thresholds, floors, usual = graph.directions.by_target.csr, None, None, 0
+        rule, csr = self._graph.rule, self._graph.directions.by_target.csr
         if rule and rule.kind == "wc":
-            records, exceptions = describe(csr.offsets, None, pool), None
-        elif (exceptions := self._exceptions()) is not None:
-            assert rule is not None
-            records = describe(
-                csr.offsets, usual := int(to_thresholds(np.array(rule.parameters))[0]), pool
-            )
-            targets = csr.owners_at(exceptions.places)
-            words = (
-                exceptions.numbers.astype(np.uint64) << np.uint64(32) | records[targets, 1] & WORD
-            )
-            np.maximum.at(records[:, 1], targets, words)
-            exceptions = exceptions if len(exceptions.places) else None
+            records = describe(csr.offsets, None, pool)
+            graph = InEdges(records, csr.neighbours, None, None, self._is_linear)
+        elif rule and rule.kind == "constant" and self._has_few_repeats():
+            graph = self._under_a_constant(csr, rule.parameters[0], pool)
         else:
-            records = describe(csr.offsets, thresholds := graph.thresholds(by_target=True), pool)
-        if self._is_linear and thresholds is not None:
+            graph = self._edge_by_edge(csr, pool)
+        if self._blocked is not None:
+            graph.records[self._blocked, 1] = 0  # No in-edge is left.
+        return graph
+
+    def _has_few_repeats(self) -> bool:
+        """Whether they can be exceptions, which are likelier than the rest and have no floor."""
+        places, counts = self._graph.repeats(by_target=True)
+        are_few = _EXCEPTION_BYTES * len(places) <= 4 * self.summary.edges
+        return not len(places) or (are_few and not self._is_linear and bool(counts.all()))
+
+    def _under_a_constant(self, csr: Csr, probability: float, pool: ThreadPool) -> InEdges:
+        places, counts = self._graph.repeats(by_target=True)
+        usual = int(to_thresholds(np.array([probability]))[0])
+        thresholds = to_thresholds(any_of(np.full(len(places), probability), counts))
+        places, thresholds = places[thresholds > usual], thresholds[thresholds > usual]
+        records, targets = describe(csr.offsets, usual, pool), csr.owners_at(places)
+        words = thresholds.astype(np.uint64) << np.uint64(32) | records[targets, 1] & WORD
+        np.maximum.at(records[:, 1], targets, words)
+        if self._is_linear:
+            degrees = np.diff(csr.offsets)
+            check_weight(usual * int(degrees.max()), int(degrees.argmax()), self._label)
+        graph = InEdges(records, csr.neighbours, None, None, self._is_linear, usual=usual)
+        return replace(graph, exceptions=Sparse(places, thresholds)) if len(places) else graph
+
+    def _edge_by_edge(self, csr: Csr, pool: ThreadPool) -> InEdges:
+        thresholds, floors = self._graph.thresholds(by_target=True), None
+        if self._is_linear and len(csr):
             needed = 4 * len(csr) + floor_bytes(csr.vertices, len(csr), slice_length(thresholds))
             self._require(needed, f"Linear threshold on {len(csr):,} edges")
             floors = edge_floors(csr.owners_in(slice(0, len(csr))), thresholds, self._label)
-        elif self._is_linear and usual:
-            heaviest = int(np.diff(csr.offsets).argmax())
-            check_weight(usual * int(records[heaviest, 1] & WORD), heaviest, self._label)
-        if self._blocked is not None:
-            records[self._blocked, 1] = 0
-        columns = records, csr.neighbours, thresholds, floors
-        return InEdges(*columns, self._is_linear, exceptions=exceptions, usual=usual)
-
-    def _exceptions(self) -> Sparse | None:
-        """Under a constant, the edges that repeats make likelier, if they are few."""
-        graph, rule = self._graph, self._graph.rule
-        if rule is None or rule.kind != "constant":
-            return None
-        places, counts = graph.repeats(by_target=True)
-        are_many = _EXCEPTION_BYTES * len(places) > 4 * self.summary.edges
-        if len(places) and (are_many or self._is_linear or not counts.all()):
-            return None
-        chances = np.full(len(places) + 1, rule.parameters[0])
-        usual, *_ = thresholds = to_thresholds(any_of(chances, np.append(1, counts)))
-        is_above = thresholds[1:] > usual
-        return Sparse(places[is_above], thresholds[1:][is_above])
+        records = describe(csr.offsets, thresholds, pool)
+        return InEdges(records, csr.neighbours, thresholds, floors, self._is_linear)

@@ -94,17 +94,13 @@ class _Builder:
                 seen.add(ids)
                 largest.append(int(ids.max(initial=0)))
 
-        tally = self._read(
-            self._plan.pieces, runs.length, partial(self._add, runs), check, (0, _READING)
-        )
+        add = partial(self._add, runs)
+        tally = self._read(self._plan.pieces, runs.length, add, check, (0, _READING))
         ids, numbers = seen.finish(max(largest))
         labels = self._plan.vertices(pd.Index(ids, dtype=np.int64, copy=False), tally)
-        # Declared vertices have no gaps.
-        return (
-            labels,
-            numbers if len(labels) == len(ids) else Numbering.starting_at(int(labels[0])),
-            tally,
-        )
+        if len(labels) > len(ids):  # The file declares more vertices, which have no gaps.
+            numbers = Numbering.starting_at(int(labels[0]))
+        return labels, numbers, tally
 
     def partition_by_number(self, runs: Runs) -> tuple[pd.Index, Numbering, Tally]:
         census = _Census(self._plan.name, self._space.memory // 2, self._free)
@@ -154,7 +150,7 @@ class _Builder:
         def read(piece: Piece) -> None:
             nonlocal tally
             batches = waiting.setdefault(threading.get_ident(), [])
-            for rows in piece.read(False):
+            for rows in () if ended.is_set() else piece.read(False):
                 if ended.is_set():
                     return
                 if check:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -21,6 +20,11 @@ from difuser_kernels.space import Space
 
 _NAMES = "source", "target", "probability", "count"
 _SOURCE, _TARGET, _PROBABILITY, _COUNT = range(4)
+_MAY_MEAN: dict[str, tuple[int | None, ...]] = {
+    "probability": (_PROBABILITY,),
+    "weight": (_PROBABILITY, _COUNT),
+    "count": (None, _COUNT),
+}
 _ROW_BYTES = 16
 _MOST_PIECES = 32  # Each checks the whole file.
 _ROWS_AT_ONCE = 1 << 20
@@ -59,6 +63,12 @@ def plan_mapped(file: File, options: GraphOptions, piece_bytes: int | None) -> P
     ):
         options = replace(options, counts="count")
     columns = choose_columns(_NAMES, options, file.name)
+    is_misread = columns.numbers not in _MAY_MEAN[columns.meaning]
+    if {columns.source, columns.target} != {_SOURCE, _TARGET} or is_misread:
+        raise InputError(
+            f"{file.name} has the columns {', '.join(_NAMES)}, which mean just that.\n"
+            "Swap source and target at most. For the counts, pass -p share:count."
+        )
     step = piece_bytes // _ROW_BYTES if piece_bytes else summary.edges + 1
     starts = range(0, summary.edges + 1, max(step, summary.edges // _MOST_PIECES + 1))
     pieces = [MappedPiece(file, columns, start, start + starts.step) for start in starts]
@@ -88,44 +98,26 @@ class MappedPiece:
 
     def read(self, device: bool) -> Iterator[Rows]:
         graph = open_mapped(self.file, Space(0))
-        direction = graph.directions.by_target
-        stop, batches = min(self.stop, len(direction.csr)), []
-        if not self.start:
-            alone = np.flatnonzero(np.diff(direction.csr.offsets) == 0)
-            batches += [(alone, alone, np.zeros(len(alone)), np.zeros(len(alone)))]
-        spans = [
-            slice(at, min(at + _ROWS_AT_ONCE, stop))
-            for at in range(self.start, stop, _ROWS_AT_ONCE)
-        ]
-        listed = (
-            (
-                edges.sources,
-                edges.targets,
-                edges.thresholds / CERTAIN,
-                direction.repeats.over(span, 1),
-            )
-            for span, edges in zip(spans, graph.edges_in(True, spans), strict=True)
-        )
-        for table in chain(batches, listed):
+        for table in self._tables(graph):
             if len(table[0]):
                 rows = self._rows(graph.labels, table)
                 yield rows.on_device() if device else rows
 
+    def _tables(self, graph: CsrGraph) -> Iterator[tuple[np.ndarray, ...]]:
+        """The four columns, with vertex numbers for labels."""
+        csr, repeats = graph.directions.by_target.csr, graph.directions.by_target.repeats
+        if not self.start:
+            alone = np.flatnonzero(np.diff(csr.offsets) == 0)
+            yield alone, alone, np.zeros(len(alone)), np.zeros(len(alone))
+        stop = min(self.stop, len(csr))
+        starts = range(self.start, stop, _ROWS_AT_ONCE)
+        spans = [slice(at, min(at + _ROWS_AT_ONCE, stop)) for at in starts]
+        for span, edges in zip(spans, graph.edges_in(True, spans), strict=True):
+            yield edges.sources, edges.targets, edges.thresholds / CERTAIN, repeats.over(span, 1)
+
     def _rows(self, labels: pd.Index, table: tuple[np.ndarray, ...]) -> Rows:
         columns, counts = self.columns, table[_COUNT].astype(np.float64)
-        if {columns.source, columns.target} != {_SOURCE, _TARGET} or columns.numbers in (
-            _SOURCE,
-            _TARGET,
-        ):
-            raise InputError(
-                f"{self.file.name}: its endpoints are the columns source and target.\n"
-                "Leave --source and --target out, or swap the two."
-            )
         numbers = None if columns.numbers is None else table[columns.numbers].astype(np.float64)
-        if columns.meaning == "probability" and numbers is not None and numbers.max() > 1:
-            raise InputError(
-                f"{self.file.name}: its counts are not probabilities.\nPass -p share:count."
-            )
         if self.counts:
             is_alone = numbers is None or columns.probability.column is None
             numbers = counts if is_alone else np.column_stack([table[columns.numbers or 0], counts])
