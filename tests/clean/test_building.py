@@ -28,6 +28,7 @@ from tests.read.support import assert_same
 
 LABELS = {
     "dense": lambda v: v + 5,
+    "negative": lambda v: v - 3,
     "gaps": lambda v: v * 37,
     "wide": lambda v: v * 2**33 - 9,
     "late text": lambda v: "x" if v == 119 else v,

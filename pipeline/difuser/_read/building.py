@@ -85,18 +85,16 @@ class _Builder:
         return CsrGraph(directions, labels, summary, rule, random_seed)
 
     def partition_by_id(self, runs: Runs) -> tuple[pd.Index, Numbering, Tally]:
-        seen, largest = SeenIds(), [0]
+        seen = SeenIds()
 
         def check(rows: Rows) -> None:
             for ids in rows.sources, rows.targets:
-                if rows.labels is not None or ids.dtype != np.int32 or ids.min(initial=0) < 0:
+                if rows.labels is not None or ids.dtype != np.int32 or not seen.add(ids):
                     raise _NotPlain
-                seen.add(ids)
-                largest.append(int(ids.max(initial=0)))
 
         add = partial(self._add, runs)
         tally = self._read(self._plan.pieces, runs.length, add, check, (0, _READING))
-        ids, numbers = seen.finish(max(largest))
+        ids, numbers = seen.finish()
         labels = self._plan.vertices(pd.Index(ids, dtype=np.int64, copy=False), tally)
         if len(labels) > len(ids):  # The file declares more vertices, which have no gaps.
             numbers = Numbering.starting_at(int(labels[0]))

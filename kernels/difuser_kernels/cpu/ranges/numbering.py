@@ -28,14 +28,16 @@ class SeenIds:
 
     def __init__(self) -> None:
         self._bitmap = pages.sparse_zeros(MAX_VERTICES // 64 + 1, np.uint64)
+        self._largest = [0]
 
-    def add(self, ids: np.ndarray) -> None:
-        """Note some int32 ids from 0 up."""
-        _mark(frozen(ids, np.uint32), self._bitmap)
+    def add(self, ids: np.ndarray) -> bool:
+        """Note some int32 ids, unless one is negative. Return whether none is."""
+        self._largest.append(largest := _mark(frozen(ids, np.uint32), self._bitmap))
+        return largest <= MAX_VERTICES
 
-    def finish(self, most: int) -> tuple[range | np.ndarray, Numbering]:
-        """The ids in order, none of which is above `most`, and their numbering."""
-        bitmap = self._bitmap[: most // 64 + 1]
+    def finish(self) -> tuple[range | np.ndarray, Numbering]:
+        """The ids in order, and their numbering."""
+        bitmap = self._bitmap[: max(self._largest) // 64 + 1]
         before = np.empty(len(bitmap), dtype=np.uint32)
         count, first, last = _count(bitmap, before)
         if count == last - first + 1:
@@ -53,11 +55,16 @@ def number_of(numbering: Numbering, vertex_id: int) -> int:
 
 
 @kernel
-def _mark(ids: np.ndarray, bitmap: np.ndarray) -> None:
-    for vertex_id in ids:
+def _mark(ids: np.ndarray, bitmap: np.ndarray) -> int:
+    """Return the largest id, and mark none if that is too large."""
+    largest = np.uint32(0)
+    for at in range(uint64(len(ids))):
+        largest = max(largest, ids[at])
+    for vertex_id in ids[: len(ids) * (largest <= MAX_VERTICES)]:
         word, bit = uint64(vertex_id) >> uint64(6), uint64(1) << (uint64(vertex_id) & uint64(63))
         if not bitmap[word] & bit:
             simd.set_bits(bitmap, word, bit)
+    return int64(largest)
 
 
 @kernel
