@@ -22,7 +22,7 @@ def zeros(count: int, dtype: type, may_stay_small: bool = False) -> np.ndarray:
     If it `may_stay_small`, it starts on small pages.
     """
     size = int(count) * np.dtype(dtype).itemsize
-    if size < HUGE_PAGE or not hasattr(mmap, "MADV_HUGEPAGE"):
+    if size < (HUGE_PAGE if may_stay_small else _LEAST_HUGE) or not hasattr(mmap, "MADV_HUGEPAGE"):
         return np.zeros(count, dtype)
     pages = _anonymous(size + 2 * HUGE_PAGE)
     block = np.frombuffer(pages, dtype=np.uint8)

@@ -154,8 +154,8 @@ class Search:
 
     def _fixable(self, latest: Round) -> int:
         state, solution = self._prefix.state, latest.solution
-        given = solution, self._earlier, latest.regrets, latest.test.allowed, latest.rate
-        count = self._prefix.fixable(*given)
+        given = solution, self._earlier, latest.regrets, latest.test, latest.rate
+        count = self._prefix.fixable(*given, self._store.is_filling_up)
         if count:
             count = min(count, budget.undisputed(latest.candidates, state, solution, self._share))
         return min(count, self._hub.waste(state, solution).fitting) if self._hub else count

@@ -44,6 +44,11 @@ class Store:
         """The edges that take as long to read as a round takes anyway, with its vertex passes."""
         return tuning.ROUND_WORK + self.campaign.vertices / tuning.SCANNED_A_READ
 
+    @property
+    def is_filling_up(self) -> bool:
+        """Whether one leap and the doubling that checks it would pass the cap on members."""
+        return 2 * tuning.MOST_GROWTH * self.totals.members > tuning.MOST_MEMBERS
+
     def afresh(self, sampling: Batch) -> "Store":
         """An empty store on the same shards."""
         return Store(self.shards, self.campaign, sampling, self._most_work)
