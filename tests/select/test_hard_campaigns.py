@@ -45,6 +45,15 @@ def test_heavy_tailed_values_of_which_existing_seeds_hold_most(random_seed):
     assert sum(ours.gains) > 0.97 * sum(long.gains)
 
 
+def test_next_to_nothing_to_gain_takes_few_sets():
+    """The existing seed misses only leaves, each one time in five."""
+    pairs = random_pairs(np.random.default_rng(0), 500, 20_000, skew=1).T.tolist()
+    edges = frame(pairs + [(at, 1000 + at) for at in range(40)])
+    result = difuser.maximize(edges, 1, 0.8, undirected=True, existing=[0], simulations=4000)
+    assert result.gains[0] == pytest.approx(0.2, abs=0.05)
+    assert (result.details["cap"], result.details["samples"] < 1000 * 540) == (None, True)
+
+
 @pytest.mark.parametrize("method", ["auto", "reverse", "refined"])
 @pytest.mark.parametrize("random_seed", range(2))
 def test_a_valuable_vertex_without_in_edges_that_feeds_the_giant(method, random_seed):
