@@ -9,6 +9,7 @@ If all edges have one threshold, it may be held once, in an array whose stride i
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -74,10 +75,7 @@ class Edges:
 
     def dead_into(self, vertices: np.ndarray) -> "Edges":
         """The same edges, with the probability 0 for those into these vertices."""
-        xp = array_module(self.targets)
-        is_open = xp.ones(self.vertices, dtype=bool)
-        is_open[xp.asarray(vertices)] = False
-        return replace(self, thresholds=self.thresholds * is_open[self.targets])
+        return unblocked(self, vertices, self.vertices)
 
     def slices(self, length: int) -> Iterator[EdgeList]:
         """The same in order, in one list or more, so that few sources are spelled out at a time."""
@@ -90,6 +88,17 @@ class Edges:
             floors = None if self.floors is None else self.floors[here]
             some = Edges(offsets, self.targets[here], self.thresholds[here], floors).as_list()
             yield replace(some, sources=some.sources + np.int32(low - 1))
+
+
+AnyEdges = TypeVar("AnyEdges", Edges, EdgeList)
+
+
+def unblocked(edges: AnyEdges, blocked: np.ndarray, vertices: int) -> AnyEdges:
+    """The edges, with the probability 0 for those into a blocked vertex."""
+    xp = array_module(edges.targets)
+    is_open = xp.ones(vertices, dtype=bool)
+    is_open[xp.asarray(blocked)] = False
+    return replace(edges, thresholds=edges.thresholds * is_open[edges.targets])
 
 
 def to_thresholds(probabilities: Array) -> Array:

@@ -3,16 +3,14 @@
 Large graphs are built in this form, and a mapped graph is this form on disk.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from difuser._clean.directions import NO_REPEATS, Direction, Directions
+from difuser._clean.directions import NO_REPEATS, Direction, Directions, repeats_of
 from difuser._clean.graph import Graph, GraphSummary
-from difuser._clean.labels import find_labels
 from difuser._clean.probability import LEARNT, Probability, any_of, parse_probability
 from difuser._clean.scratch import explaining_writes
 from difuser._clean.threads import HOST_SLICE
@@ -38,20 +36,14 @@ class CsrGraph:
         """The same graph in this form. A `Graph` is on the host, and its counts were kept."""
         if isinstance(graph, CsrGraph):
             return graph
-        edges, setting, repeats = graph.edges, graph.summary.probability, NO_REPEATS
+        edges, setting = graph.edges, graph.summary.probability
         rule = None if setting == LEARNT else parse_probability(setting)
         rule = rule if rule and rule.kind in ("constant", "wc") else None
-        if graph.counts is not None:
-            repeats = Sparse(places := np.flatnonzero(graph.counts != 1), graph.counts[places])
         own = None if rule else np.ascontiguousarray(edges.thresholds)
-        by_source = Direction(Csr(edges.offsets, edges.targets), repeats, own)
+        by_source = Direction(Csr(edges.offsets, edges.targets), repeats_of(graph.counts), own)
         is_symmetric = graph.summary.direction == "undirected"
         directions = Directions(None, lambda: by_source, is_symmetric, space)
         return cls(directions, graph.labels, graph.summary, rule)
-
-    def find(self, labels: Sequence[Any]) -> np.ndarray:
-        """The vertex number of each label, or -1. Text from a side file finds integer labels."""
-        return find_labels(self.labels, labels)
 
     def with_rule(self, rule: Probability, random_seed: int) -> "CsrGraph":
         """The same topology under a setting that names no column. Ignored repeats stay so."""

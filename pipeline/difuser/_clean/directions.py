@@ -15,6 +15,13 @@ from difuser_kernels.space import Space
 NO_REPEATS = Sparse(np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64))
 
 
+def repeats_of(counts: np.ndarray | None) -> Sparse:
+    """The counts of interactions that are not 1, from one for each edge or from none."""
+    if counts is None:
+        return NO_REPEATS
+    return Sparse(places := np.flatnonzero(counts != 1), counts[places])
+
+
 @dataclass(frozen=True)
 class Direction:
     """The distinct edges, grouped by one of their ends."""

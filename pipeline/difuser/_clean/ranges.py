@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from difuser._clean.directions import NO_REPEATS, Direction
+from difuser._clean.directions import NO_REPEATS, Direction, repeats_of
 from difuser._clean.groups import stable_order
 from difuser._clean.merge import merge_and_count
 from difuser._clean.parts import Part, count_reverses, sort_in_place
@@ -123,8 +123,6 @@ def clean_plainly(
     edges, merged, counts = merge_and_count(part, probability, whole, 0)
     order, found = stable_order(edges.targets), np.bincount(edges.targets)
     degrees[first : first + len(found)] += found
-    repeats = NO_REPEATS
-    if counts is not None:
-        repeats = Sparse(places := np.flatnonzero(counts[order] != 1), counts[order[places]])
+    repeats = repeats_of(None if counts is None else counts[order])
     own = None if probability.column is None else edges.thresholds[order]
     return _Cleaned(edges.sources[order], repeats, own, reverses + merged)

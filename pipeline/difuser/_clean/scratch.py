@@ -28,7 +28,7 @@ def check_scratch(folder: object) -> None:
     if not isinstance(folder, str | os.PathLike):
         raise InputError(f"scratch must be the path of a folder, not {folder!r}.")
     try:
-        Space(0, os.path.expanduser(os.fspath(folder))).file().close()
+        open_space(folder).file().close()
     except OSError as error:
         raise InputError(
             f"The scratch folder {printable(os.fspath(folder))} cannot be written to: "

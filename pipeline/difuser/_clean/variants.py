@@ -52,11 +52,3 @@ def reweighed(
     keys = sources.astype(np.int64) << 32 | edges.targets.astype(np.int64) << 1
     numbers = None if counts is None else xp.asarray(counts).astype(np.float64)
     return merge(Part(keys, numbers), probability, Tally(), random_seed)[0].thresholds
-
-
-def unblocked(edges: EdgeList, blocked: tuple[int, ...], vertices: int) -> EdgeList:
-    """The edges, with the probability 0 for those into a blocked vertex."""
-    is_open = np.ones(vertices, dtype=bool)
-    is_open[list(blocked)] = False
-    is_open = array_module(edges.targets).asarray(is_open)
-    return replace(edges, thresholds=edges.thresholds * is_open[edges.targets])

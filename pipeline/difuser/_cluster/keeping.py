@@ -11,7 +11,7 @@ from difuser._clean.graph import Graph
 from difuser._clean.groups import stable_order
 from difuser._clean.linear_threshold import floor_bytes
 from difuser._clean.threads import slice_length
-from difuser._clean.variants import Variant, reweighed, unblocked
+from difuser._clean.variants import Variant, reweighed
 from difuser._cluster.cleaning import Contents, finish_part
 from difuser._cluster.graph import ClusterGraph, Size
 from difuser._cluster.hardware import Hardware
@@ -23,7 +23,7 @@ from difuser._cluster.roster import MORE_MEMORY
 from difuser._errors import InputError, ResourceError
 from difuser._memory import require_memory
 from difuser_kernels.arrays import Array, to_host
-from difuser_kernels.edges import EdgeList
+from difuser_kernels.edges import EdgeList, unblocked
 from difuser_kernels.host import free_bytes
 
 _GATHERED_BYTES = 80  # for each edge: its part, the joined and the sorted columns, and their order
@@ -108,7 +108,7 @@ def _vary(
         thresholds = reweighed(edges, counts, variant.probability, variant.random_seed)
         edges, is_uniform = replace(edges, thresholds=thresholds), variant.probability.kind == "wc"
     if variant.blocked:
-        edges = unblocked(edges, variant.blocked, size.vertices)
+        edges = unblocked(edges, np.array(variant.blocked), size.vertices)
     return finish_part(edges, has_floors, is_uniform, labels, Grid(size.vertices))
 
 
