@@ -17,6 +17,7 @@ from difuser._report.graphs import save_graph
 from difuser._report.tables import summary_as_text
 from difuser._request.choices import GRAPH_SUFFIXES
 from difuser._result import frame_for_user
+from difuser._storage.location import sharing_options
 from difuser_kernels.edges import CERTAIN
 
 if TYPE_CHECKING:  # It would import all the readers of logs.
@@ -69,9 +70,11 @@ class Graph:
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the graph as `difuser prepare` does: to a .difuser file to map, or as .parquet."""
-        check_output(path, GRAPH_SUFFIXES)
+        origin = self._held.origin
+        output = sharing_options(origin.location, path)
+        check_output(output, GRAPH_SUFFIXES)
         with self._held.using(progress := LoggedNotes()) as engine:
-            save_graph(path, engine.on_host(), progress)
+            save_graph(output, engine.on_host(), progress, origin.options.scratch)
 
     def close(self) -> None:
         """Free the memory and the workers, once any running call has ended."""

@@ -83,7 +83,7 @@ def test_the_keywords(function, name, second):
 def test_load_and_its_graph():
     parameters = inspect.signature(difuser.load).parameters
     assert list(parameters)[:2] == ["graph", "probability"]
-    assert set(parameters) == READING | PLACING | {"graph", "progress"}
+    assert set(parameters) == READING | PLACING | {"graph", "progress", "storage_options"}
     names = {name for name in dir(difuser.load(HUBS, backend="cpu")) if name[0] != "_"}
     assert names == words("vertices edges to_frame save close report")
 

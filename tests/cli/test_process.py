@@ -48,7 +48,7 @@ def test_help_imports_no_heavy_library():
 def test_an_embedded_run_imports_no_dask_and_opens_no_port():
     packages, sockets = imports_and_sockets(*RUN, "--compare")
     assert "numba" in packages
-    assert not packages & {"dask", "distributed", "matplotlib", "rich", "cupy"}
+    assert not packages & {"dask", "distributed", "matplotlib", "rich", "cupy", "fsspec"}
     assert sockets == []
 
 

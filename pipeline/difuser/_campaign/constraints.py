@@ -18,6 +18,8 @@ from difuser._labels import counted, some_of
 from difuser._progress.notes import LoggedNotes
 from difuser._request.request import Constraints, Request
 from difuser._result import Result
+from difuser._storage.location import Location
+from difuser._storage.urls import shown
 
 
 @dataclass(frozen=True)
@@ -154,8 +156,8 @@ def check_enough_candidates(graph: Labelled, campaign: Campaign, request: Reques
 
 
 def source_name(source: Any) -> str:
-    """A path as it was given, or the kind of a Python object, as in `<DataFrame>`."""
-    return os.fspath(source) if _is_path(source) else f"<{type(source).__name__}>"
+    """A path as it was given, less any secret, or the kind of an object, as in `<DataFrame>`."""
+    return shown(source) if _is_path(source) else f"<{type(source).__name__}>"
 
 
 def _read_amounts(source: Any, what: str) -> Listing:
@@ -178,8 +180,8 @@ def _read_amounts(source: Any, what: str) -> Listing:
 
 
 def _place(source: Any, what: str) -> str:
-    return f"{os.fspath(source)} ({what})" if _is_path(source) else what
+    return f"{shown(source)} ({what})" if _is_path(source) else what
 
 
 def _is_path(source: Any) -> bool:
-    return isinstance(source, str | os.PathLike)
+    return isinstance(source, str | os.PathLike | Location)

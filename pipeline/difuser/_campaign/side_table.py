@@ -28,6 +28,7 @@ from difuser._read.text.layout import (
     split_line,
 )
 from difuser._read.text.lines import read_text
+from difuser._storage.urls import shown
 
 # In order of preference, where a table has several.
 LABEL_NAMES = (
@@ -75,7 +76,7 @@ def open_table(source: Any, what: str, numbered: bool) -> SideTable:
         )
     file, *others = find_files(source)
     if others:
-        raise InputError(f"{printable(source)} is several files.\nGive the {what} in one.")
+        raise InputError(f"{printable(shown(source))} is several files.\nGive the {what} in one.")
     if is_workbook(file):
         return _from_text(sheet_as_text(file, None)[0].read_all().decode(), file, numbered, ",")
     head = file.head(HEAD_BYTES)

@@ -13,7 +13,7 @@ from difuser._errors import InputError
 from difuser._jobs.graphs import run_preparation, summarise
 from difuser._labels import printable, strict_json
 from difuser._progress.showing import command_progress
-from difuser._report.files import atomic, check_output, write_table
+from difuser._report.files import atomic, check_output, suffix_of, write_table
 from difuser._report.graphs import save_graph
 from difuser._report.tables import as_text, summary_as_text
 from difuser._request.choices import GRAPH_SUFFIXES, PLOT_SUFFIXES, TABLE_SUFFIXES
@@ -23,6 +23,8 @@ from difuser._request.reading import GraphOptions
 from difuser._request.request import Constraints, Request, checked_cluster, make_request
 from difuser._request.settings import Settings
 from difuser._result import Result
+from difuser._storage.location import Location
+from difuser._storage.urls import local_path, protocol_of, shown
 
 _INPUTS = (
     "graph",
@@ -69,7 +71,7 @@ def evaluate(flags: Namespace) -> None:
     for path in paths:
         _check_output(flags, path, TABLE_SUFFIXES)
     if all(paths) and _real(flags.per_vertex) == _real(flags.trace):
-        raise InputError(f"{flags.trace} is named for two tables.\nGive each its own file.")
+        raise InputError(f"{_name(flags.trace)} is named for two tables.\nGive each its own file.")
     with command_progress() as progress:
         result = run_evaluation(request, flags.seeds, bool(paths[0]), bool(paths[1]), progress)
     for table, path in zip((result.per_vertex, result.trace), paths, strict=True):
@@ -90,7 +92,7 @@ def prepare(flags: Namespace) -> None:
         progress.update("load")
         options = GraphOptions.among(vars(flags))
         summary = run_preparation(flags.graph, options, flags.random_seed, flags.output, progress)
-    text = f"{summary.describe()}\nSaved as {printable(flags.output)}"
+    text = f"{summary.describe()}\nSaved as {_name(flags.output)}"
     print(_json(summary.to_dict()) if flags.json else text)
 
 
@@ -104,8 +106,8 @@ def learn(flags: Namespace) -> None:
     _check_output(flags, flags.output, GRAPH_SUFFIXES)
     with command_progress() as progress:
         graph, report = run_learning(request, flags.log, LogOptions(*columns), progress)
-        save_graph(flags.output, graph, progress)
-    text = f"{graph.summary.describe()}\n\n{report.describe()}\nSaved as {printable(flags.output)}"
+        save_graph(flags.output, graph, progress, flags.scratch)
+    text = f"{graph.summary.describe()}\n\n{report.describe()}\nSaved as {_name(flags.output)}"
     print(_json(report.to_dict(graph.summary)) if flags.json else text)
 
 
@@ -153,15 +155,23 @@ def _check_output(flags: Namespace, path: str | None, suffixes: tuple[str, ...])
     for name in _INPUTS:
         source = vars(flags).get(name)
         if source and _real(source) == _real(path):
-            raise InputError(f"{path} would overwrite an input ({name}).\nChoose another name.")
+            raise InputError(
+                f"{_name(path)} would overwrite an input ({name}).\nChoose another name."
+            )
+
+
+def _name(path: str) -> str:
+    return printable(shown(path))
 
 
 def _real(path: str) -> str:
-    return os.path.realpath(os.path.expanduser(path))
+    if protocol_of(path):
+        return f"{Location(path).protocol}://{shown(path).partition('://')[2]}"
+    return os.path.realpath(os.path.expanduser(local_path(path)))
 
 
 def _save(result: Result, path: str) -> None:
-    if path.lower().endswith(".json"):
+    if suffix_of(path) == ".json":
         with atomic(path) as temporary, open(temporary, "w", encoding="ascii") as file:
             print(_json(result.to_dict()), file=file)
     else:

@@ -8,6 +8,7 @@ from difuser._cli.flags import add_setting, whole
 from difuser._cli.graph_flags import add_graph_flags
 from difuser._cli.statuses import MISTAKE
 from difuser._labels import printable
+from difuser._storage.urls import without_secrets
 from difuser._version import __version__
 
 
@@ -17,7 +18,8 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, **options)
 
     def error(self, message: str) -> NoReturn:
-        self.exit(MISTAKE, f"difuser: {printable(message)}\nSee `{self.prog} --help`.\n")
+        message = printable(without_secrets(message))
+        self.exit(MISTAKE, f"difuser: {message}\nSee `{self.prog} --help`.\n")
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -54,7 +56,9 @@ def _add_command(commands: Any, name: str, about: str, usage: str = "") -> argpa
     usage = f"difuser {name} GRAPH{usage} [options]"
     parser = commands.add_parser(name, help=about, description=about, usage=usage)
     parser.add_argument(
-        "graph", metavar="GRAPH", help="a file, a folder, a quoted glob, or - for standard input"
+        "graph",
+        metavar="GRAPH",
+        help="a file, a folder, a quoted glob, a URL, or - for standard input",
     )
     return parser
 

@@ -2,14 +2,13 @@
 
 import os
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from difuser._clean.graph import GraphSummary
 from difuser._jobs.holding import visiting
 from difuser._progress import Progress
 from difuser._read.load import load_plan, open_plan
-from difuser._report.files import check_output
+from difuser._report.files import check_output, local_folder
 from difuser._report.graphs import check_room, save_graph
 from difuser._request.choices import GRAPH_SUFFIXES
 from difuser._request.cluster import ClusterOptions
@@ -38,9 +37,8 @@ def run_preparation(
 ) -> GraphSummary:
     """Clean a graph and write it to `path`, whose folder is the usual place for scratch files."""
     check_output(path, GRAPH_SUFFIXES)
-    folder = Path(path).expanduser().resolve().parent
-    plan = open_plan(source, replace(options, scratch=options.scratch or folder))
+    plan = open_plan(source, replace(options, scratch=options.scratch or local_folder(path)))
     check_room(path, plan.expected_rows)
     graph = load_plan(plan, random_seed, keeps_counts=True, progress=progress)
-    save_graph(path, graph, progress or Progress())
+    save_graph(path, graph, progress or Progress(), options.scratch)
     return graph.summary

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from typing import Any
 
 from difuser._campaign.campaign import Campaign
 from difuser._clean.graph import Labelled
@@ -14,6 +15,7 @@ from difuser._jobs.origin import Origin
 from difuser._placement import open_engine
 from difuser._progress import Progress
 from difuser._request.request import Request
+from difuser._storage.location import sharing_options
 
 
 class Held:
@@ -83,6 +85,12 @@ class Visit:
         if len(campaign.blocked):
             variant = replace(variant, blocked=tuple(sorted(campaign.blocked.tolist())))
         return self._held.vary(self._loaded, variant)
+
+
+def side_file(request: Request, source: Any) -> Any:
+    """A further input, with the storage options of a loaded graph if those are meant for it."""
+    held = request.graph
+    return sharing_options(held.origin.location, source) if isinstance(held, Held) else source
 
 
 @contextmanager

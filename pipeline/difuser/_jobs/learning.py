@@ -5,7 +5,7 @@ from typing import Any
 
 from difuser._clean.graph import Graph
 from difuser._clean.probability import LEARNT
-from difuser._jobs.holding import Held
+from difuser._jobs.holding import Held, side_file
 from difuser._jobs.origin import Origin
 from difuser._learn.learning import learn_thresholds
 from difuser._learn.log.reading import read_log
@@ -25,7 +25,7 @@ def run_learning(
     """The request's graph on the host, with the probabilities that the log gives it."""
     progress.update("load")
     with using_threads(request.settings.threads):
-        rows = read_log(log, columns)
+        rows = read_log(side_file(request, log), columns)
         graph = _on_host(request, progress)
         with announcing(lambda: progress.note(COMPILING)):
             thresholds, report = learn_thresholds(

@@ -12,6 +12,7 @@ from difuser._request.cluster import ClusterOptions
 from difuser._request.reading import GraphOptions
 from difuser._request.request import Request
 from difuser._request.settings import Settings
+from difuser._storage.location import Location, locate
 
 _GPU_LIBRARIES = {"cudf", "dask_cudf", "cugraph"}
 _UNSAID = vars(GraphOptions()) | vars(ClusterOptions())
@@ -26,11 +27,12 @@ class Origin:
     options: GraphOptions
     settings: Settings
     cluster: ClusterOptions
+    location: Location | None = None  # the graph's URL, with its storage options
 
     @classmethod
     def of(cls, request: Request) -> "Origin":
         packages = {kind.__module__.partition(".")[0] for kind in type(request.graph).__mro__}
-        given = request.options, request.settings, request.cluster
+        given = request.options, request.settings, request.cluster, locate(request.graph)
         return cls(source_name(request.graph), bool(packages & _GPU_LIBRARIES), *given)
 
     @property

@@ -7,6 +7,7 @@ import numpy as np
 
 from difuser._campaign.campaign import Campaign
 from difuser._campaign.constraints import (
+    Listing,
     check_apart,
     check_enough_candidates,
     make_campaign,
@@ -18,7 +19,7 @@ from difuser._evaluate.baselines import choose_baselines
 from difuser._evaluate.measuring import measure
 from difuser._evaluate.tracing import trace
 from difuser._jobs.clock import Clock
-from difuser._jobs.holding import Visit, visiting
+from difuser._jobs.holding import Visit, side_file, visiting
 from difuser._jobs.results import how_chosen, make_result, with_proof
 from difuser._jobs.target import select_for_target, sized_as
 from difuser._progress import Progress
@@ -33,7 +34,7 @@ from difuser._select.certificate.prover import Certificate
 def run_selection(request: Request, compare: bool, progress: Progress) -> Result:
     """Choose seeds, then measure them and, if asked, the baselines."""
     clock, settings, target = Clock(), request.settings, request.constraints.target_spread
-    listings = read_listings(request.constraints)
+    listings = _read_side_files(request)
     with visiting(request, progress) as visit:
         campaign = make_campaign(visit.graph, listings, request.constraints)
         candidates = check_enough_candidates(visit.graph, campaign, request)
@@ -73,8 +74,8 @@ def run_evaluation(
 ) -> Result:
     """Measure the user's own seeds."""
     clock = Clock()
-    listed = read_listing(seeds, "seeds")
-    listings = read_listings(request.constraints)
+    listed = read_listing(side_file(request, seeds), "seeds")
+    listings = _read_side_files(request)
     with visiting(request, progress) as visit:
         vertices = listed.vertices(visit.graph, may_repeat=False)
         campaign = make_campaign(visit.graph, listings, request.constraints)
@@ -94,6 +95,12 @@ def run_evaluation(
         clock.lap("evaluate")
         details = result.details | engine.report()
     return replace(result, trace=table, details=details, timings=clock.stop())
+
+
+def _read_side_files(request: Request) -> dict[str, Listing]:
+    given = request.constraints.side_files()
+    sources = {what: side_file(request, source) for what, source in given.items()}
+    return read_listings(replace(request.constraints, **sources))
 
 
 def _prove(

@@ -6,18 +6,26 @@ import os
 import re
 import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO, Any, TypeVar, cast
+from urllib.parse import unquote
 
 import pyarrow as pa
 
+from difuser._clean.threads import on_threads
 from difuser._errors import InputError
 from difuser._labels import printable
 from difuser._read.bundles import data_names, is_tar, only_member, read_tar
 from difuser._read.limits import check_bytes
+from difuser._read.remote.file import MAGIC_BYTES, RemoteFile
+from difuser._read.remote.finding import REQUESTS_AT_ONCE, find_remote
+from difuser._storage.location import Location, locate
+from difuser._storage.urls import local_path, shown
+
+T = TypeVar("T")
 
 _PACKINGS = {
     "gzip": rb"\x1f\x8b",
@@ -34,14 +42,37 @@ MAPPED_FACTS = "difuser.json"
 
 @dataclass(frozen=True)
 class File:
-    """A file on disk, or the bytes of something that can be read only once."""
+    """A file on disk or at a URL, or the bytes of something that can be read only once."""
 
     name: str  # as messages show it
-    path: str = ""
-    data: bytes | None = field(default=None, repr=False)
+    path: str = ""  # the absolute path, if it is on a local disk
+    data: bytes | None = field(default=None, repr=False, hash=False)
+    remote: RemoteFile | None = None
 
-    def raw(self) -> IO[bytes]:
-        """The bytes as they are stored."""
+    @property
+    def is_local(self) -> bool:
+        """Whether it is on a local disk, where it can be mapped."""
+        return self.data is None and self.remote is None
+
+    @property
+    def full_path(self) -> str:
+        """The path or the URL, with all the folders above the file and no secret."""
+        if self.remote is None:
+            return self.path
+        location = self.remote.location
+        return unquote(str(location)) if location.is_web else str(location)
+
+    def size(self) -> int:
+        """The bytes as they are stored, asked afresh. It raises if they cannot be reached."""
+        if self.remote is not None:
+            return self.remote.current_size()
+        with self.raw() as raw:
+            return raw.seek(0, os.SEEK_END)
+
+    def raw(self, until: int | None = None) -> IO[bytes]:
+        """The bytes as they are stored. A remote file is not read ahead past `until`."""
+        if self.remote is not None:
+            return cast(IO[bytes], self.remote.stream(until))
         try:
             return open(self.path, "rb") if self.data is None else io.BytesIO(self.data)
         except OSError as error:
@@ -49,17 +80,20 @@ class File:
 
     def packing(self) -> str | None:
         """The compression, going by the first bytes rather than the name."""
-        with self.raw() as raw:
-            start = raw.read(10)
+        if self.remote is not None:
+            start = self.remote.magic
+        else:
+            with self.raw() as raw:
+                start = raw.read(MAGIC_BYTES)
         return next((name for name, magic in _PACKINGS.items() if re.match(magic, start)), None)
 
     def is_plain(self) -> bool:
-        """Whether any part of the content can be read straight from the path."""
+        """Whether any part of the content can be read straight from the path or the URL."""
         return self.data is None and self.packing() is None
 
     def unpacked_size(self) -> int:
         """An estimate for a packed stream, from the ratio at its start."""
-        packing, size = self.packing(), len(self.data or b"") or os.path.getsize(self.path)
+        packing, size = self.packing(), self.remote.size if self.remote else self.size()
         if packing in (None, "zip") or size < _READ_BYTES:
             return size
         with self._explaining(packing), self.raw() as raw, self._unpack(raw, packing) as stream:
@@ -78,11 +112,11 @@ class File:
         return (name.with_suffix("") if packed else name).suffix.lower()
 
     @contextmanager
-    def open(self) -> Iterator[Any]:
-        """The unpacked bytes, as a stream."""
+    def open(self, until: int | None = None) -> Iterator[Any]:
+        """The unpacked bytes, as a stream. `until` is as for `raw`, if the file is not packed."""
         packing = self.packing()
         with self._explaining(packing), ExitStack() as stack:
-            raw = stack.enter_context(self.raw())
+            raw = stack.enter_context(self.raw(None if packing else until))
             yield stack.enter_context(self._unpack(raw, packing)) if packing else raw
 
     def head(self, size: int) -> bytes:
@@ -129,8 +163,8 @@ class File:
 
 
 def is_file_source(source: Any) -> bool:
-    """Whether this is a path or an open file."""
-    return isinstance(source, str | os.PathLike | io.IOBase)
+    """Whether this is a path, a URL or an open file."""
+    return isinstance(source, str | os.PathLike | Location | io.IOBase)
 
 
 def is_mapped_graph(head: bytes) -> bool:
@@ -138,10 +172,21 @@ def is_mapped_graph(head: bytes) -> bool:
     return head.startswith(MAPPED_FACTS.encode() + b"\0")
 
 
-def find_files(source: Any) -> list[File]:
-    """The files that a path, a folder, a glob, an open file or "-" stands for."""
-    files = _find(source)
+def find_files(source: Any, scratch: str | os.PathLike | None = None) -> list[File]:
+    """The files that a path, a URL, a folder, a glob, an open file or "-" stands for.
+
+    A remote file that has to be fetched whole goes to the folder `scratch`.
+    """
+    if location := locate(source):
+        files = [File(each.location.name, remote=each) for each in find_remote(location, scratch)]
+    else:
+        files = _find(source)
     return [_out_of_tar(files[0])] if len(files) == 1 else files
+
+
+def for_each(function: Callable[[File], T], files: Sequence[File]) -> list[T]:
+    """The results in order. Remote files are asked several at a time."""
+    return on_threads(function, files, REQUESTS_AT_ONCE if files and files[0].remote else 1)
 
 
 def _out_of_tar(file: File) -> File:
@@ -155,8 +200,8 @@ def _out_of_tar(file: File) -> File:
 
 def _find(source: Any) -> list[File]:
     if isinstance(source, io.IOBase):
-        return [_spool(source, printable(str(getattr(source, "name", "The open file"))))]
-    text = os.fsdecode(source)
+        return [_spool(source, printable(shown(getattr(source, "name", "The open file"))))]
+    text = local_path(source)
     if text == "-":
         if sys.stdin is None or sys.stdin.isatty():
             raise InputError("Nothing is piped to standard input.\nPipe a file in, or name one.")
@@ -174,8 +219,9 @@ def _find(source: Any) -> list[File]:
     found = sorted(real.values())
     if not found:
         cause = "holds no data files" if matches else "does not exist"
-        remedy = "Download it first." if "://" in text else "Check the path."
-        raise InputError(f"{printable(text) or repr(text)} {cause}.\n{remedy}")
+        is_url = re.match("(https?|s3|gs):/", text)  # pathlib has dropped one of the slashes.
+        remedy = "Pass a URL as text, not as a Path." if is_url else "Check the path."
+        raise InputError(f"{printable(shown(text)) or repr(text)} {cause}.\n{remedy}")
     return [File(printable(str(inner)), os.path.abspath(inner)) for inner in found]
 
 

@@ -6,8 +6,10 @@ from numbers import Real
 from difuser._clean.probability import parse_probability
 from difuser._clean.scratch import check_scratch
 from difuser._errors import InputError
+from difuser._labels import printable
 from difuser._read.text.layout import DELIMITERS
 from difuser._request.reading import GraphOptions
+from difuser._storage.urls import protocol_of, shown
 
 FORMATS = (
     "csv",
@@ -33,6 +35,11 @@ def check_options(options: GraphOptions) -> GraphOptions:
     """Refuse values that mean nothing, and turn names such as "tab" into what they stand for."""
     if options.probability is not None:
         parse_probability(options.probability)
+    if protocol_of(options.scratch):
+        raise InputError(
+            f"The scratch folder cannot be at {printable(shown(options.scratch))}.\n"
+            "Name a folder on a local disk."
+        )
     if options.scratch is not None:
         check_scratch(options.scratch)
     delimiter = _DELIMITER_NAMES.get(str(options.delimiter), options.delimiter)

@@ -9,7 +9,7 @@ from typing import Any
 
 from difuser._errors import InputError
 from difuser._labels import printable
-from difuser._read.files import File, find_files, is_file_source
+from difuser._read.files import File, find_files, for_each, is_file_source
 from difuser._read.formats.detection import detect_format
 from difuser._read.formats.xlsx import sheet_as_text
 from difuser._read.options import check_options
@@ -17,6 +17,7 @@ from difuser._read.plan import Plan
 from difuser._read.text.banners import plan_konect, plan_matrix_market
 from difuser._read.text.planning import plan_text
 from difuser._request.reading import GraphOptions
+from difuser._storage.urls import shown
 
 
 def open_source(source: Any, options: GraphOptions, piece_bytes: int | None = None) -> Plan:
@@ -26,18 +27,20 @@ def open_source(source: Any, options: GraphOptions, piece_bytes: int | None = No
         from difuser._read.objects.libraries import plan_object
 
         return plan_object(source, options)
-    files = find_files(source)
-    formats = [options.format or detect_format(file) for file in files]
+    files = find_files(source, options.scratch)
+    if any(file.remote and not file.remote.has_ranges for file in files):
+        piece_bytes = None  # Each piece would fetch the whole file.
+    formats = for_each(lambda file: options.format or detect_format(file), files)
     if set(formats) == {"parquet"}:
         from difuser._read.formats.parquet import plan_parquet
 
         plans = plan_parquet(files, options, piece_bytes)
     else:
-        plans = [
-            _plan_file(file, format, options, piece_bytes, alone=len(files) == 1)
-            for file, format in zip(files, formats, strict=True)
-        ]
-    return plans[0] if len(files) == 1 else _join(plans, printable(source))
+        format_of, alone = dict(zip(files, formats, strict=True)), len(files) == 1
+        plans = for_each(
+            lambda file: _plan_file(file, format_of[file], options, piece_bytes, alone), files
+        )
+    return plans[0] if len(files) == 1 else _join(plans, printable(shown(source)))
 
 
 def _plan_file(

@@ -4,27 +4,48 @@ import csv
 import json
 import os
 import secrets
+import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pandas as pd
 
-from difuser._clean.scratch import require_disk
+from difuser._clean.scratch import explaining_writes, open_space, require_disk
 from difuser._errors import InputError
 from difuser._labels import escape, printable, strict_json
+from difuser._storage.location import Location, locate
+from difuser._storage.stores import check_writable, upload
+from difuser._storage.urls import local_path, shown
 
 _ROWS_AT_ONCE = 1 << 16
 
+Output = str | os.PathLike | Location
 
-def check_output(path: str | os.PathLike, suffixes: Collection[str]) -> None:
+
+def suffix_of(path: Output) -> str:
+    """In lower case, and whatever query follows it in a URL."""
+    return Path(shown(path) if locate(path) else local_path(path)).suffix.lower()
+
+
+def local_folder(path: Output) -> Path | None:
+    """The folder of an output, unless that is remote."""
+    return None if locate(path) else _local(path).resolve().parent
+
+
+def check_output(path: Output, suffixes: Collection[str]) -> None:
     """Refuse a path that cannot be written, before the work starts."""
-    target, name = Path(path).expanduser(), printable(os.fspath(path))
+    name = printable(shown(path))
+    if location := locate(path):
+        if not location.is_web:  # No suffix would help there.
+            _check_suffix(path, suffixes)
+        check_writable(location)
+        return
+    target = _local(path)
     try:
         if target.is_dir():
             raise InputError(f"{name} is a folder.\nName a file in it.")
-        if target.suffix.lower() not in suffixes:
-            raise InputError(f"{name}: unknown kind of file.\nEnd it with {' or '.join(suffixes)}.")
+        _check_suffix(path, suffixes)
         if not target.parent.is_dir():
             raise InputError(f"{name}: its folder does not exist.\nCreate it, or choose another.")
         probe = _beside(target.resolve())
@@ -34,16 +55,29 @@ def check_output(path: str | os.PathLike, suffixes: Collection[str]) -> None:
         raise _unwritable(path, error) from error
 
 
-def require_room(path: str | os.PathLike, size: int) -> None:
+def require_room(path: Output, size: int) -> None:
     """Refuse a file for which the disk is too small. One that it replaces stays until the end."""
-    folder, what = Path(path).expanduser().resolve().parent, f"Saving {printable(os.fspath(path))}"
-    require_disk(size, str(folder), what, "Free some space, or write it to another disk.")
+    if folder := local_folder(path):
+        what = f"Saving {printable(shown(path))}"
+        require_disk(size, str(folder), what, "Free some space, or write it to another disk.")
 
 
 @contextmanager
-def atomic(path: str | os.PathLike) -> Iterator[Path]:
-    """Yield a temporary path with the same suffix, which takes the place of `path` on success."""
-    target = Path(path).expanduser().resolve()
+def atomic(path: Output, scratch: str | os.PathLike | None = None) -> Iterator[Path]:
+    """Yield a temporary path with the same suffix, which takes the place of `path` on success.
+
+    For a remote path, it is a local one in the folder `scratch`.
+    """
+    if location := locate(path):
+        space = open_space(scratch)
+        with (
+            explaining_writes(space),
+            tempfile.TemporaryDirectory(prefix="difuser-", dir=space.folder) as folder,
+        ):
+            yield (temporary := Path(folder, f"output{suffix_of(path)}"))
+            upload(temporary, location)
+        return
+    target = _local(path).resolve()
     temporary = _beside(target)
     try:
         yield temporary
@@ -57,9 +91,9 @@ def atomic(path: str | os.PathLike) -> Iterator[Path]:
             temporary.unlink()
 
 
-def write_table(frame: pd.DataFrame, path: str | os.PathLike) -> None:
+def write_table(frame: pd.DataFrame, path: Output) -> None:
     """Write CSV, Parquet or a JSON list of records, as the suffix says."""
-    suffix = Path(path).suffix.lower()
+    suffix = suffix_of(path)
     with atomic(path) as temporary:
         if suffix == ".parquet":
             mixed = [name for name in frame if not is_storable(frame[name])]
@@ -98,12 +132,23 @@ def _cells(column: pd.Series) -> list[object]:
     return ["" if is_missing else escape(cell) for cell, is_missing in cells]
 
 
+def _check_suffix(path: Output, suffixes: Collection[str]) -> None:
+    if suffix_of(path) not in suffixes:
+        raise InputError(
+            f"{printable(shown(path))}: unknown kind of file.\nEnd it with {' or '.join(suffixes)}."
+        )
+
+
+def _local(path: Output) -> Path:
+    return Path(local_path(path)).expanduser()
+
+
 def _beside(target: Path) -> Path:
     return target.with_name(f".difuser-{secrets.token_hex(6)}{target.suffix}")
 
 
-def _unwritable(path: str | os.PathLike, error: OSError) -> InputError:
+def _unwritable(path: Output, error: OSError) -> InputError:
     return InputError(
-        f"{printable(os.fspath(path))} cannot be written: {error.strerror or error}.\n"
+        f"{printable(shown(path))} cannot be written: {error.strerror or error}.\n"
         "Choose another path, or check the folder's permissions and free space."
     )

@@ -1,14 +1,13 @@
 """Draw a result: spread against seeds or cost, with error bands and the baselines."""
 
 import os
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from difuser._extras import require
 from difuser._labels import counted, printable
-from difuser._report.files import atomic, check_output
+from difuser._report.files import atomic, check_output, suffix_of
 from difuser._report.findings import Findings
 from difuser._report.tables import MODELS, NAMES, has_values, our_name
 from difuser._request.choices import PLOT_SUFFIXES
@@ -50,7 +49,7 @@ def plot(result: Findings, path: str | os.PathLike | None, ax: "Axes | None") ->
     if path is not None:
         figure: Any = ax.figure
         with atomic(path) as temporary:
-            figure.figure.savefig(temporary, format=Path(path).suffix[1:].lower(), dpi=130)
+            figure.figure.savefig(temporary, format=suffix_of(path)[1:], dpi=130)
     return ax
 
 

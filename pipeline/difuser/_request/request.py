@@ -16,6 +16,7 @@ from difuser._request.cluster import ClusterOptions
 from difuser._request.reading import GraphOptions
 from difuser._request.settings import Settings
 from difuser._request.target import parse_target
+from difuser._storage.urls import shown
 
 _MOST_SIMULATIONS = 1 << 30
 
@@ -200,7 +201,7 @@ def _check_placement(cluster: ClusterOptions, backend: str) -> None:
         )
     # A cluster reads the file. Without one, a wrong path would pass unseen.
     if cluster.dask_config and not may_have_workers and not os.path.exists(cluster.dask_config):
-        raise InputError(f"{cluster.dask_config} does not exist.\nCheck the path.")
+        raise InputError(f"{shown(cluster.dask_config)} does not exist.\nCheck the path.")
 
 
 def _whole(name: str, value: Any, least: float = -math.inf, most: float = math.inf) -> int:

@@ -20,6 +20,8 @@ from difuser._memory import require_memory
 from difuser._read.numbers import Place
 from difuser._read.table import check_not_rounded, integers, missing_endpoint
 from difuser._request.log import LogOptions
+from difuser._storage.location import Location
+from difuser._storage.urls import shown
 from difuser_kernels.host import free_bytes
 
 MOST_ROWS = (1 << 31) - 1
@@ -44,8 +46,8 @@ class Log:
 
 def read_log(source: Any, options: LogOptions) -> Log:
     """Read a file, a folder or a table."""
-    is_path = isinstance(source, str | os.PathLike) and source != "-"
-    name = printable(os.fspath(source)) if is_path else "The log"
+    is_path = isinstance(source, str | os.PathLike | Location) and source != "-"
+    name = printable(shown(source)) if is_path else "The log"
     cascades: list[Rows] = []
     users: list[Rows] = []
     times, columns, notes = Times(), {}, []

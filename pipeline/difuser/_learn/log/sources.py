@@ -53,7 +53,7 @@ def _open_file(file: File, options: LogOptions) -> Table | None:
 def _open_parquet(file: File) -> Table:
     with open_parquet(file) as parquet:
         schema = parquet.schema_arrow
-    implied, _ = restore(schema, partition_keys(file.path))
+    implied, _ = restore(schema, partition_keys(file.full_path))
     names = [*schema.names, *(column.name for column in implied)]
 
     def read(positions: Sequence[int]) -> Iterator[Batch]:

@@ -86,9 +86,10 @@ class Container:
                 f"{self.name} is not a graph that difuser has prepared.\n"
                 "Make one with `difuser prepare`, or give the file its own suffix."
             )
+        copy = file.remote.download() if file.remote else None
         if file.is_plain():
             with file.raw() as raw:
-                self._bytes = pages.mapped(raw)
+                self._bytes = pages.mapped(copy or raw)
                 self._read_places(raw)
         else:
             self._bytes = np.frombuffer(data := file.read_all(), np.uint8)

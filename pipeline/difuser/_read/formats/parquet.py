@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -15,7 +15,7 @@ from difuser._clean.rows import Rows
 from difuser._errors import InputError
 from difuser._labels import printable
 from difuser._read.columns import Columns
-from difuser._read.files import File
+from difuser._read.files import File, for_each
 from difuser._read.glimpse import GLIMPSE_ROWS, Glimpse, glimpse_frame
 from difuser._read.indexes import Apart, Implied, partition_keys, restore
 from difuser._read.numbers import Place
@@ -76,7 +76,7 @@ class ParquetPiece:
 
     def _frames(self, parquet: pq.ParquetFile, names: list[str], device: bool) -> Iterator:
         implied = [column for column in self.implied if column.name in names]
-        if device and self.file.is_plain() and has_cudf() and not implied:
+        if device and self.file.is_local and self.file.is_plain() and has_cudf() and not implied:
             import cudf
 
             for group in self.groups:
@@ -102,10 +102,15 @@ def open_parquet(
     Text in the columns `dictionaries` is read as codes.
     """
     try:
-        source = file.path if file.is_plain() else pa.BufferReader(file.read_all())
-        options = {"buffer_size": buffer_bytes, "read_dictionary": list(dictionaries) or None}
-        with pq.ParquetFile(source, pre_buffer=False, **options) as parquet:
-            yield parquet
+        with ExitStack() as stack:
+            if not file.is_plain():
+                source = pa.BufferReader(file.read_all())
+            elif file.is_local:
+                source = file.path
+            else:  # Arrow asks for just the footer and the column chunks, so none is read ahead.
+                source = stack.enter_context(file.raw(until=0))
+            options = {"buffer_size": buffer_bytes, "read_dictionary": list(dictionaries) or None}
+            yield stack.enter_context(pq.ParquetFile(source, pre_buffer=False, **options))
     except (pa.ArrowException, OSError) as error:
         if isinstance(error, MemoryError):
             raise
@@ -131,7 +136,8 @@ def plan_parquet(
             judged[names, options] = judge_columns(names, options, place, look, spare, apart)
         return judged[names, options]
 
-    return [_plan_file(file, options, piece_bytes, judge) for file in files]
+    plan = partial(_plan_file, options=options, piece_bytes=piece_bytes, judge=judge)
+    return [plan(files[0]), *for_each(plan, files[1:])]  # The others share the first's judgement.
 
 
 def _glimpse(files: Sequence[File], names: Sequence[str]) -> Glimpse:
@@ -142,7 +148,7 @@ def _glimpse(files: Sequence[File], names: Sequence[str]) -> Glimpse:
         with open_parquet(file, _GLIMPSE_BYTES) as parquet:
             schema = parquet.schema_arrow
             top = next(parquet.iter_batches(GLIMPSE_ROWS // len(some)), schema.empty_table())
-            top = with_implied(top, restore(schema, partition_keys(file.path))[0], 0)
+            top = with_implied(top, restore(schema, partition_keys(file.full_path))[0], 0)
             stored += parquet.metadata.num_rows
             if top.schema.names == list(names):
                 rows += glimpse_frame(arrow_frame(top)).rows
@@ -163,7 +169,7 @@ def _plan_file(
             notes = (f"The probabilities were {origin}.",)
         elif _uses_counts(options) and "count" in schema.names:
             options = replace(options, counts="count")
-    implied, apart = restore(schema, partition_keys(file.path))
+    implied, apart = restore(schema, partition_keys(file.full_path))
     columns = judge((*schema.names, *(each.name for each in implied)), options, file.name, apart)
     pieces, groups, before, rows = [], [], 0, 0
     for group in range(footer.num_row_groups):

@@ -122,7 +122,7 @@ def _chunks(
 ) -> Iterator[bytes]:
     """The text in UTF-8. At the first sign of padding, all of it is measured before going on."""
     trusted = file.is_plain()  # It takes no longer to read than its size says.
-    with file.open() as stream:
+    with file.open(span[1] if span else None) as stream:
         for chunk in _utf8_chunks(stream, file.name, encoding, span, size):
             if not trusted and is_mostly_padding(chunk, marks):
                 with file.open() as again:

@@ -2,16 +2,20 @@
 
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import IO
 
+from difuser._clean.threads import on_threads
 from difuser._errors import InputError
 from difuser._read.columns import Columns, choose_columns, role_of
 from difuser._read.files import File
 from difuser._read.glimpse import Glimpse
 from difuser._read.limits import MAX_COLUMNS, MAX_LINE_BYTES
 from difuser._read.plan import Plan
+from difuser._read.remote.file import RemoteFile
+from difuser._read.remote.finding import REQUESTS_AT_ONCE
 from difuser._read.shape import judge_columns
 from difuser._read.text.delimited import TextPiece
 from difuser._read.text.dictionaries import attribute_columns, dictionary_delimiter
@@ -35,6 +39,7 @@ from difuser._request.reading import GraphOptions
 _CALLED_UNDIRECTED = re.compile(
     r"undirected graph|matrixmarket.*symmetric|^% *sym\b", re.IGNORECASE
 )
+_WINDOWS = 1 << 10, 1 << 16  # the bytes in which the end of a remote line is sought
 
 
 def plan_text(
@@ -193,7 +198,7 @@ def _divide(
     """Spans of about `piece_bytes` that end with a line, and an estimate of the rows."""
     if not file.is_plain() or layout.encoding != "utf-8":
         return [None], 0
-    size = os.path.getsize(file.path)
+    size = file.remote.size if file.remote else file.size()
     with file.raw() as raw:
         raw.seek(size // 2)  # The first lines of a sorted file are its shortest.
         middle = raw.read(1 << 16)
@@ -203,8 +208,27 @@ def _divide(
         raw.seek(0)
         for _ in range(layout.skip):
             raw.readline(MAX_LINE_BYTES)
-        cuts = [0]
-        while raw.seek(piece_bytes, os.SEEK_CUR) < size:
-            if raw.readline(MAX_LINE_BYTES).endswith(b"\n") and raw.tell() < size:
-                cuts.append(raw.tell())
-    return list(pairwise([*cuts, size])), rows
+        if file.remote:
+            cuts = _remote_cuts(file.remote, raw.tell(), piece_bytes)
+        else:
+            cuts = list(_local_cuts(raw, size, piece_bytes))
+    return list(pairwise([0, *cuts, size])), rows
+
+
+def _local_cuts(raw: IO[bytes], size: int, piece_bytes: int) -> Iterator[int]:
+    while raw.seek(piece_bytes, os.SEEK_CUR) < size:
+        if raw.readline(MAX_LINE_BYTES).endswith(b"\n") and raw.tell() < size:
+            yield raw.tell()
+
+
+def _remote_cuts(file: RemoteFile, start: int, piece_bytes: int) -> list[int]:
+    """Each is sought from a fixed place, so that the small requests need not wait for another."""
+
+    def line_end(place: int) -> int:
+        for window in _WINDOWS:
+            if found := file.fetch(place, min(place + window, file.size)).find(b"\n") + 1:
+                return place + found
+        return file.size  # The pieces on either side become one.
+
+    places = range(start + piece_bytes, file.size, piece_bytes)
+    return sorted(set(on_threads(line_end, places, REQUESTS_AT_ONCE)) - {file.size})

@@ -41,7 +41,7 @@ class IntegerReader:
     def read(self, file: File, start: int, stop: int) -> Generator[Rows, None, int]:
         """Yield the rows in a span of a plain UTF-8 file. Return where the unread rest starts."""
         buffer = bytearray(BUFFER_BYTES)
-        with file.open() as stream:
+        with file.open(stop) as stream:
             while start < stop:
                 stream.seek(start)
                 size = stream.readinto(memoryview(buffer)[: stop - start])
