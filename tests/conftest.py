@@ -10,6 +10,7 @@ import pytest
 from difuser._cli import main
 from difuser_kernels.cpu import CpuBackend
 from tests.graphs import HUBS
+from tests.servers import s3, s3_server, web  # noqa: F401 - These are fixtures.
 
 
 @dataclass(frozen=True)
