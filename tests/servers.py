@@ -57,7 +57,8 @@ class S3:
         if f"={KEY}/" in environ.get("HTTP_AUTHORIZATION", "") and not self.refuses(asked):
             return self._moto(environ, respond)
         respond("403 Forbidden", [("Content-Type", "application/xml")])
-        return [f"<Error><Code>AccessDenied</Code><Message>{SECRET}</Message></Error>".encode()]
+        body = f"<Error><Code>AccessDenied</Code><Message>{SECRET}</Message></Error>"
+        return [] if asked.method == "HEAD" else [body.encode()]
 
     @property
     def options(self):
