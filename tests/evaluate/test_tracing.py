@@ -1,6 +1,7 @@
 """Who was reached when, and by whom."""
 
 import json
+from functools import partial
 from pathlib import Path
 
 import networkx
@@ -8,6 +9,7 @@ import pandas as pd
 import pytest
 
 import difuser
+from tests.building import build_by_ranges
 from tests.graphs import arrows, random_graph
 
 ROWS = random_graph(80, 300, 2)
@@ -32,6 +34,16 @@ def test_each_parent_is_an_in_neighbour_one_step_earlier(model, limits):
     # Without a deadline, linear threshold is measured on real thresholds, and so on other draws.
     error = 6 * result.spread_stderr if (model, limits) == ("lt", {}) else 1e-9
     assert len(trace) / 1500 == pytest.approx(result.spread, abs=error)
+
+
+@pytest.mark.parametrize("form", ["built", "mapped"])
+def test_a_large_graph_is_traced_under_its_own_model(monkeypatch, tmp_path, form):
+    trace = partial(difuser.evaluate, seeds=[0, 1], model="lt", trace=True, simulations=50)
+    expected = trace(ROWS).trace
+    difuser.load(ROWS).save(mapped := tmp_path / "graph.difuser")
+    build_by_ranges(monkeypatch)
+    assert trace(ROWS if form == "built" else mapped).trace.equals(expected)
+    assert not trace(ROWS, model="ic").trace.equals(expected)
 
 
 def test_it_is_bounded(monkeypatch, caplog):

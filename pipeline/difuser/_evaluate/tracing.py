@@ -1,9 +1,12 @@
 """Write down who was reached when, and by whom, in the evaluator's first simulations."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from difuser._campaign.campaign import Campaign
+from difuser._clean.linear_threshold import edge_floors
 from difuser._engine.backends import cpu_backend
 from difuser._engine.protocol import Engine
 from difuser._evaluate.measuring import simulation_key
@@ -33,7 +36,11 @@ def trace(
         settings.simulations or min(simulations, USUAL_CASCADES),
     )
     steps = campaign.vertices if campaign.steps is None else campaign.steps
-    given = graph.edges, seeds, range(wanted), simulation_key(settings), steps
+    edges = graph.edges
+    if settings.model == "lt" and edges.floors is None:  # Only a small graph keeps them.
+        floors = edge_floors(edges.targets, edges.thresholds, lambda v: graph.labels[[v]].item())
+        edges = replace(edges, floors=floors)
+    given = edges, seeds, range(wanted), simulation_key(settings), steps
     row_bytes, free = _ROW_BYTES + 2 * graph.labels.nbytes // len(graph.labels), free_bytes()
     cascades, rows = [], 0
     for actions in cpu_backend(1).trace(*given):
