@@ -1,82 +1,93 @@
-"""Time `select` on one-thread workers against as many threads in one process.
+"""Time whole jobs on warm one-thread workers, against as many threads in this process.
 
-Each size is a generated power-law graph in Parquet. The client's peak memory is that of the
-process which calls difuser, and which holds the scheduler too; it should not grow with the edges.
+A job goes from the file to 50 evaluated seeds. Without --graph, the file is generated text with a
+power law. Each time is the median of runs that take turns.
 """
 
-import json
 import statistics
-import sys
 import tempfile
+import time
+from collections import Counter
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
+from distributed import Client
+
+import difuser
 from benchmarks.generate import power_law, write_edges
-from benchmarks.process import BenchmarkError, run_or_fail, warm_up
+from benchmarks.process import BenchmarkError, warm_up
 from benchmarks.report import command_parser, machine, mebibytes, positive, print_table, run_command
-
-_EDGES_PER_VERTEX = 14  # as in LiveJournal
-
-# RUSAGE_SELF leaves the workers out, which a measurement from outside would not.
-_RUN = """
-import json, resource, sys, difuser
-result = difuser.maximize(sys.argv[1], k=50, backend="cpu", **json.loads(sys.argv[2]))
-unit = 1 if sys.platform == "darwin" else 1024
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-print(json.dumps(result.to_dict() | result.timings | {"peak_bytes": peak}))
-"""
+from benchmarks.workers import EDGES_PER_VERTEX, run_small_job, warm_workers
+from difuser._cluster.job import Job
+from difuser._progress import Progress
 
 
-def compare(graph: Path, probability: str, workers: int, repeats: int) -> dict[str, object]:
-    """One row of the table: the medians of runs that take turns."""
-    embedded, cluster = [], []
+def compare(client: Client, graph: Path, repeats: int, **settings: Any) -> dict[str, object]:
+    """One row of the table."""
+    count, threads, workers = len(client.nthreads()), [], []
     for _ in range(repeats):
-        embedded.append(_run(graph, probability=probability, threads=workers))
-        cluster.append(_run(graph, probability=probability, workers=workers, threads=1))
-    if any(run["seeds"] != embedded[0]["seeds"] for run in cluster):
-        raise BenchmarkError(f"The workers chose other seeds at -p {probability}.")
+        threads.append(_run(graph, threads=count, **settings))
+        workers.append(_run(graph, client=client, **settings))
+    if any(run["seeds"] != threads[0]["seeds"] for run in workers):
+        raise BenchmarkError(f"The workers chose other seeds at -p {settings['probability']}.")
+    here, there = (statistics.median(run["wall"] for run in runs) for runs in (threads, workers))
     return {
-        "edges": f"{cluster[0]['edges']:,}",
-        "-p": probability,
-        "rounds": cluster[0]["rounds"],
-        "embedded s": f"{_median(embedded, 'select'):.2f}",
-        "workers s": f"{_median(cluster, 'select'):.2f}",
-        "ratio": f"{_median(cluster, 'select') / _median(embedded, 'select'):.2f}",
-        "partitioning s": f"{_median(cluster, 'partition_seconds'):.2f}",
-        "communication s": f"{_median(cluster, 'communication_seconds'):.2f}",
-        "reduced MiB": mebibytes(_median(cluster, "reduced_bytes")),
-        "client MiB": mebibytes(_median(cluster, "peak_bytes")),
+        "graph": graph.name,
+        "-p": settings["probability"],
+        "threads s": f"{here:.2f}",
+        "workers s": f"{there:.2f}",
+        "added s": f"{there - here:.2f}",
+        "ratio": f"{there / here:.2f}",
+        "rounds": ", ".join(f"{stage} {n}" for stage, n in workers[0]["waits"].items()),
+        "MiB moved": mebibytes(workers[0]["reduced_bytes"]),
     }
 
 
-def _run(graph: Path, **settings: object) -> dict[str, Any]:
-    given = json.dumps(settings | {"simulations": 2})  # Evaluation is not what is timed.
-    return json.loads(run_or_fail([sys.executable, "-c", _RUN, graph, given]).stdout)
+def _run(graph: Path, **settings: Any) -> dict[str, Any]:
+    """The result, with its wall time and the client's waits for tasks in each stage."""
+    waits, stages, wait = Counter(), ["load"], Job._wait
 
+    def counted(*arguments: Any) -> Any:
+        waits[stages[-1]] += 1
+        return wait(*arguments)
 
-def _median(runs: list[dict[str, Any]], key: str) -> float:
-    return statistics.median(run[key] for run in runs)
+    with (
+        patch.object(Job, "_wait", counted),
+        patch.object(Progress, "update", lambda _, stage, *__: stages.append(stage)),
+    ):
+        start = time.perf_counter()
+        result = difuser.maximize(graph, 50, backend="cpu", **settings)
+        return result.to_dict() | {"wall": time.perf_counter() - start, "waits": waits}
 
 
 def main() -> None:
     parser = command_parser("cluster", __doc__)
-    parser.add_argument("--edges", type=positive, nargs="+", default=[2_000_000, 20_000_000])
-    parser.add_argument("-p", "--probability", nargs="+", default=["0.01", "0.1", "wc"])
+    parser.add_argument("--edges", type=positive, default=69_000_000)
+    parser.add_argument("--graph", type=Path, nargs="+", help="files to use instead")
+    parser.add_argument("--undirected", action="store_true")
+    parser.add_argument("--certify", action="store_true")
+    parser.add_argument("--no-disk", action="store_true", help="as if no folder were shared")
+    parser.add_argument("-p", "--probability", nargs="+", default=["wc", "0.01", "0.1"])
     parser.add_argument("--workers", type=positive, default=2)
     parser.add_argument("--repeats", type=positive, default=3)
     options = parser.parse_args()
-    if min(options.edges) < 1000:
+    if options.edges < 1000:
         parser.error("--edges must be at least 1000.")
     warm_up()
-    rows = []
+    run_small_job()
+    settings = {"undirected": options.undirected, "certify": options.certify}
     with tempfile.TemporaryDirectory() as folder:
-        graph = Path(folder, "graph.parquet")
-        for edges in options.edges:
-            write_edges(power_law(edges // _EDGES_PER_VERTEX, edges), graph)
-            rows += [
-                compare(graph, p, options.workers, options.repeats) for p in options.probability
+        if not (graphs := options.graph):
+            graphs = [Path(folder, "generated.txt")]
+            write_edges(power_law(options.edges // EDGES_PER_VERTEX, options.edges), graphs[0])
+        with warm_workers(options.workers, not options.no_disk) as client:
+            rows = [
+                compare(client, graph, options.repeats, probability=p, **settings)
+                for graph in graphs
+                for p in options.probability
             ]
-    print_table(f"select, k = 50, {options.workers} workers, on {machine()}", rows)
+    print_table(f"Whole jobs, k = 50, {options.workers} workers, on {machine()}", rows)
 
 
 if __name__ == "__main__":

@@ -14,12 +14,9 @@ import pandas as pd
 from benchmarks.catalogue import PAPER
 from benchmarks.report import command_parser, print_table, run_command
 from difuser._clean.probability import parse_probability
-from difuser._cluster.copies import copy_bytes
-from difuser._cluster.demand import TRIAL_EDGES, Demand
-from difuser._cluster.evaluation import evaluation_bytes
-from difuser._cluster.graph import Size, share_bytes
-from difuser._cluster.sets import sampling_bytes
 from difuser._engine.sets import LEAST_MEMBERS
+from difuser._parts.needs import TRIAL_EDGES, Demand, evaluation_bytes, sampling_bytes
+from difuser._parts.weights import Size, Weights
 from difuser._read.limits import loading_bytes
 from difuser._read.sources import open_source
 from difuser._request.reading import GraphOptions
@@ -39,13 +36,8 @@ def gpu_bytes(graph: dict[str, Any], probability: str, method: str, gpus: int) -
     """The peak on each GPU, by the checks. One GPU runs in the process, and more as a cluster."""
     options = GraphOptions(probability, undirected=graph["undirected"])
     plan = open_source(pd.DataFrame({"source": [0], "target": [1]}), options)
-    kind, vertices, rows = (
-        plan.probability.kind,
-        graph["vertices"],
-        graph.get("rows", graph["edges"]),
-    )
-    threshold = 0 if kind == "constant" else None
-    size = Size(vertices, rows * (1 + plan.undirected), threshold, False, threshold is not None)
+    vertices, rows = graph["vertices"], graph.get("rows", graph["edges"])
+    size = Size(vertices, rows << plan.undirected, Weights(plan.probability, 0, False, False))
     is_paper, backend = method == "paper", _backend()
     count = DEFAULT_SAMPLES if is_paper else most_samples(vertices)
     samples = Samples("fasst" if is_paper else "independent", count, 1)
@@ -53,26 +45,23 @@ def gpu_bytes(graph: dict[str, Any], probability: str, method: str, gpus: int) -
         if gpus == 1:
             loading = loading_bytes(plan, rows, vertices, device=True)
             return max(loading, _in_process(backend, size, samples, is_paper))
-        # A step that is short of room has the parts moved to the host, and earlier copies dropped.
-        return max(
-            share_bytes(plan, rows, vertices, backend, gpus),
-            Demand(size, _trial(probability, vertices), samples, is_paper)(backend, gpus),
-            0 if is_paper else sampling_bytes(size, backend, gpus),
-            evaluation_bytes(size, backend, gpus),
-        )
+        # Loading keeps only a range on the GPU. A step that is short of room drops earlier copies.
+        needs = [Demand(size, [_trial(probability, vertices)], samples, is_paper)(backend, gpus)]
+        needs += [evaluation_bytes(size, backend, gpus)]
+        needs += [] if is_paper else [sampling_bytes(size, backend, gpus)]
+        return max(map(sum, needs))
 
 
 def _in_process(backend: Backend, size: Size, samples: Samples, is_paper: bool) -> int:
-    vertices, edges, held = size.vertices, size.edges, copy_bytes(size)
+    vertices, edges, held = size.vertices, size.edges, size.out_bytes
+    is_uniform, is_shared = size.weights.is_uniform, size.weights.threshold is not None
     steps = [held + backend.simulation_bytes(vertices)]
     if not is_paper:
-        steps.append(held + backend.transposing_bytes(vertices, edges, size.is_uniform, False))
-        held += in_edge_bytes(vertices, edges, size.is_uniform, False)
+        steps.append(held + backend.transposing_bytes(vertices, edges, is_uniform, False))
+        held += in_edge_bytes(vertices, edges, is_uniform, False)
         steps.append(held + backend.set_bytes(vertices, LEAST_MEMBERS))
         held += _IDLE_SET_BYTES * vertices
-    footprint = Footprint(
-        vertices, edges, samples.blocks, is_paper, False, size.threshold is not None
-    )
+    footprint = Footprint(vertices, edges, samples.blocks, is_paper, False, is_shared)
     return max(*steps, held + backend.shard_bytes(footprint))
 
 
@@ -87,13 +76,13 @@ def _backend() -> Backend:
 
 
 @cache
-def _trial(probability: str, vertices: int) -> tuple[np.ndarray, ...]:
+def _trial(probability: str, vertices: int) -> tuple:
     """Whether an edge is live depends on its hash and its probability, not on the graph's shape."""
     sources, targets = np.random.default_rng(0).integers(
         vertices, size=(2, TRIAL_EDGES), dtype=np.int32
     )
     drawn = parse_probability(probability).draw(np.arange(TRIAL_EDGES), 0)
-    return sources, targets, to_thresholds(drawn)
+    return sources, targets, to_thresholds(drawn), None
 
 
 def main() -> None:

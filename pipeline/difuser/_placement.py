@@ -43,8 +43,7 @@ def open_engine(
     if _wants_cluster(source, settings, cluster):
         from difuser._cluster import open_cluster_engine
 
-        given = source, options, settings, cluster, progress, keeps_counts
-        with open_cluster_engine(*given) as engine:
+        with open_cluster_engine(source, options, settings, cluster, progress) as engine:
             yield engine
         return
     progress.update("load")

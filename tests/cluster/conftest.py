@@ -1,11 +1,12 @@
 import logging
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 
 import pytest
 
+from difuser._parts.disk import Disk
 from difuser._progress import Progress
 from difuser._progress.notes import LoggedNotes
-from tests.cluster.workers import addresses, assert_nothing_left, wait_until
+from tests.cluster.workers import TaskLog, addresses, assert_nothing_left, wait_until
 
 distributed = pytest.importorskip("distributed")
 
@@ -47,6 +48,28 @@ def own_cluster():
     """Start a cluster that a test may ruin, and return its client."""
     with ExitStack() as stack:
         yield lambda **options: stack.enter_context(empty_cluster(**options))
+
+
+@pytest.fixture
+def no_disk(monkeypatch):
+    """The workers share no folder with the client."""
+    monkeypatch.setattr("difuser._parts.disk.open_disk", lambda _: nullcontext(Disk()))
+
+
+@pytest.fixture(params=["disk", "no disk"])
+def has_disk(request):
+    """Run a test with a shared disk, and without one."""
+    if request.param == "no disk":
+        request.getfixturevalue("no_disk")
+    return request.param == "disk"
+
+
+@pytest.fixture
+def task_log(shared_client):
+    scheduler = shared_client.cluster.scheduler
+    scheduler.add_plugin(log := TaskLog())
+    yield log
+    scheduler.remove_plugin(log.name)
 
 
 @pytest.fixture

@@ -1,21 +1,22 @@
 """Each failure ends in a clear message, and leaves nothing on the workers."""
 
+import os
 import re
 import socket
 
 import dask.array as da
 import dask.dataframe as dd
+import fsspec
 import pandas as pd
 import psutil
 import pytest
 
 import difuser
 from difuser import InputError, ResourceError
-from difuser._cluster import evaluation, reading
-from difuser._cluster.room import Room
+from difuser._parts.needs import Bytes
 from difuser._progress import Progress
 from tests.cluster import workers
-from tests.cluster.graphs import QUICK, assert_as_embedded, interactions, write_parts
+from tests.cluster.graphs import QUICK, assert_as_embedded, interactions
 
 pytestmark = pytest.mark.slow
 
@@ -74,21 +75,22 @@ def test_ctrl_c_frees_the_shards_while_its_traceback_is_held(client, monkeypatch
     assert held.traceback
 
 
-def leave_room(room, dask_worker):
-    used = psutil.Process().memory_info().rss
-    dask_worker.memory_manager.memory_limit = room and (used + room) / 0.8
-
-
 CHAIN = pd.DataFrame({"source": range(200_000), "target": range(1, 200_001)})
 
 
 @pytest.fixture
 def cramp(client):
     """Leave each worker, or the first few, so many bytes."""
-    yield lambda room, count=None: client.run(
-        leave_room, room, workers=workers.addresses(client)[:count]
-    )
-    client.run(leave_room, None)
+    described = client.cluster.scheduler.workers
+
+    def leave(room, count=None):
+        for address, pid in sorted(client.run(os.getpid).items())[:count]:
+            used = psutil.Process(pid).memory_info().rss
+            described[address].memory_limit = int((used + room) / 0.8)
+
+    yield leave
+    for worker in described.values():
+        worker.memory_limit = 0
 
 
 def test_a_shard_beyond_the_memory_limit_is_refused_with_remedies_that_work(client, cramp):
@@ -106,26 +108,29 @@ def test_a_shard_beyond_the_memory_limit_is_refused_with_remedies_that_work(clie
     assert message.endswith("\nGive the workers more memory.")
 
 
-@pytest.mark.parametrize("method", ["reverse", "paper"])
-def test_a_small_worker_is_passed_over(client, cramp, method):
-    cramp(1, count=1)
+# The first two have too little room to load, and the last too little for a shard.
+@pytest.mark.parametrize(("method", "room"), [("reverse", 1), ("paper", 1), ("reverse", 10 << 20)])
+def test_a_small_worker_is_passed_over(client, cramp, method, room):
+    cramp(room, count=1)
     samples = {"samples": None} if method == "reverse" else {}
     result = assert_as_embedded(client, ROWS, method=method, probability=0.1, **samples)
     assert (result.details["workers"], len(result.details["edge_shares"])) == (2, 1)
 
 
-def test_rows_beyond_the_memory_are_refused(client, cramp, tmp_path, monkeypatch):
+def test_rows_beyond_the_memory_are_refused(client, cramp, tmp_path, monkeypatch, no_disk):
     cramp(1)
     assert "Loading The data frame on worker" in refusal(ResourceError, ROWS, client=client)
-    monkeypatch.setattr(Room, "require", lambda *_: dict.fromkeys(workers.addresses(client), 9999))
+    monkeypatch.setattr("difuser._cluster.loading.check_room", lambda *_, **__: 9999)
     ROWS.to_csv(tmp_path / "edges.csv.gz", index=False)
     assert "must read whole" in refusal(ResourceError, tmp_path / "edges.csv.gz", client=client)
 
 
-def test_a_graph_that_fits_no_worker_is_evaluated_on_fasst_samples(client, monkeypatch, notes):
+def test_a_graph_that_fits_no_worker_is_evaluated_on_fasst_samples(
+    client, monkeypatch, notes, has_disk
+):
     settings = {"seeds": [1, 4, 7], "probability": 0.05, "per_vertex": True}
     expected = difuser.evaluate(ROWS, simulations=20_000, **settings)
-    monkeypatch.setattr(evaluation, "evaluation_bytes", lambda *_: 1 << 60)
+    monkeypatch.setattr("difuser._cluster.engine.evaluation_bytes", lambda *_: Bytes(0, 1 << 60))
     result = difuser.evaluate(ROWS, client=client, simulations=128, **settings)
     assert result.details["evaluator"] == "fasst"
     assert any("fresh FASST samples" in note for note in notes)
@@ -133,12 +138,30 @@ def test_a_graph_that_fits_no_worker_is_evaluated_on_fasst_samples(client, monke
     assert result.per_vertex["probability"].sum() == pytest.approx(result.spread)
 
 
-def test_files_that_the_workers_cannot_see_are_sent(client, tmp_path, monkeypatch, notes):
-    folder = write_parts(ROWS, tmp_path / "edges", "csv")
-    monkeypatch.chdir(folder)  # The workers stay where they were, so relative paths miss.
-    monkeypatch.setattr(reading, "_path_of", lambda piece: piece.file.path.rpartition("/")[2])
-    assert_as_embedded(client, folder)
-    assert any("read here and sent" in note for note in notes)
+@pytest.mark.parametrize("name", ["edges.csv", "graph.difuser"])
+def test_files_that_the_workers_cannot_see_are_sent(client, notes, has_disk, name):
+    url = f"memory://cluster/{name}"  # Each process has its own.
+    if name.endswith(".csv"):
+        ROWS.to_csv(url, index=False)
+    else:
+        difuser.load(ROWS, "trivalency").save(url)
+    assert_as_embedded(client, url)
+    fsspec.filesystem("memory").rm(url)
+    assert any("read here and sent" in note for note in notes) == name.endswith(".csv")
+
+
+def test_a_scratch_folder_is_emptied_and_one_that_is_not_shared_gets_a_note(
+    client, tmp_path, during, notes, request
+):
+    stored = []
+    during("select", 1, lambda: stored.extend(p for p in tmp_path.rglob("*") if p.is_file()))
+    assert_as_embedded(client, ROWS, scratch=tmp_path)
+    assert len(stored) > 3
+    assert not list(tmp_path.iterdir())
+    assert not any("scratch" in note for note in notes)
+    request.getfixturevalue("no_disk")
+    assert_as_embedded(client, ROWS, scratch=tmp_path)
+    assert "The scratch folder is not shared by all the workers, so they hold the graph." in notes
 
 
 def test_a_cluster_without_workers(own_cluster):

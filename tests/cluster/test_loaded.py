@@ -11,7 +11,7 @@ import pytest
 
 import difuser
 from tests.cluster import workers
-from tests.cluster.graphs import assert_same, interactions, with_text_labels
+from tests.cluster.graphs import assert_same, interactions, with_text_labels, write_parts
 
 pytestmark = pytest.mark.slow
 
@@ -19,7 +19,7 @@ ROWS = interactions(100, 700)
 run = partial(difuser.maximize, tolerance=0.1, simulations=64)
 
 
-def test_variants_give_what_one_process_gives(client, tmp_path):
+def test_variants_give_what_one_process_gives(client, tmp_path, has_disk):
     difuser.load(rows := with_text_labels(ROWS), "wc").save(path := tmp_path / "edges.parquet")
     calls = [
         {"k": 3, "probability": 0.1, "steps": 2, "blocked": ["v1", "v4"]},
@@ -51,16 +51,16 @@ def test_dropping_it_frees_the_workers(client):
     workers.assert_nothing_left(client)
 
 
-def lose_a_worker(client):
+def lose_a_worker(client, count=1):
     before = workers.addresses(client)
-    client.run(workers.die, workers=before[:1], on_error="ignore")
-    workers.wait_until(lambda: before[0] not in workers.addresses(client))
+    client.run(workers.die, workers=before[:count], on_error="ignore")
+    workers.wait_until(lambda: set(before[:count]).isdisjoint(workers.addresses(client)))
 
 
 def test_it_survives_a_worker_that_is_lost_between_calls_but_never_as_another_graph(
-    client_with, tmp_path
+    client_with, tmp_path, no_disk
 ):
-    ROWS.to_csv(path := tmp_path / "edges.csv", index=False)
+    path = write_parts(ROWS, tmp_path / "edges", "csv", parts=2)
     call, client = partial(run, k=2, probability=0.1), client_with(2)
     with difuser.load(path, client=client) as graph:
         expected = call(graph)
@@ -69,11 +69,30 @@ def test_it_survives_a_worker_that_is_lost_between_calls_but_never_as_another_gr
             assert_same(result := call(graph), expected)
             assert result.details["workers_lost"] == lost
         client_with(2)
-        ROWS.iloc[:, ::-1].set_axis(list(ROWS), axis=1).to_csv(path, index=False)
+        for part in path.iterdir():
+            pd.read_csv(part).set_axis(["target", "source"], axis=1)[list(ROWS)].to_csv(
+                part, index=False
+            )
         difuser.evaluate(graph, [1], simulations=2)
-        lose_a_worker(client)
+        lose_a_worker(client, 2)
         with pytest.raises(difuser.ResourceError, match="has changed or gone"):
             call(graph)
+
+
+def test_on_a_shared_disk_it_needs_its_input_no_more(client, tmp_path):
+    ROWS.to_csv(path := tmp_path / "edges.csv", index=False)
+    with difuser.load(path, client=client, timeout=120) as graph:
+        path.unlink()
+        lose_a_worker(client, 2)
+        assert_same(run(graph, 2), run(ROWS, 2))
+
+
+def test_a_mapped_graph_that_is_replaced_is_not_read(client, tmp_path):
+    difuser.load(ROWS, "wc").save(path := tmp_path / "graph.difuser")
+    with difuser.load(path, client=client) as graph:
+        difuser.load(interactions(), "wc").save(path)
+        with pytest.raises(difuser.ResourceError, match=r"graph\.difuser has changed or gone"):
+            run(graph, 2)
 
 
 def test_its_own_cluster_leaves_the_process_alone_restarts_workers_and_ends_with_it(tmp_path):

@@ -6,6 +6,8 @@ import shutil
 import signal
 import subprocess
 import sys
+from contextlib import closing
+from http.client import HTTPConnection
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -41,7 +43,13 @@ def test_it_obeys_the_configuration_listens_on_loopback_and_closes():
         [worker] = map(psutil.Process, client.run(os.getpid).values())
         sockets = [*me.net_connections(), *worker.net_connections()]
         listening = {each.laddr for each in sockets if each.status == "LISTEN"} - before
-    assert [address.ip for address in listening] == ["127.0.0.1"] * 3  # scheduler, nanny, worker
+        about = client.scheduler_info(n_workers=-1)
+        pages = [each["services"]["dashboard"] for each in (about, *about["workers"].values())]
+        for port in pages:
+            with closing(HTTPConnection("127.0.0.1", port, timeout=30)) as connection:
+                connection.request("GET", "/health")
+                assert connection.getresponse().status == 404
+    assert {address.ip for address in listening} == {"127.0.0.1"}
     assert not worker.is_running()
     assert dask.config.get("distributed.worker.memory.pause") != 0.92
     assert dict(os.environ) == environment

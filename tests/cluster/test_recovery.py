@@ -1,5 +1,8 @@
 """Workers die at chosen moments, and the answer stays the same."""
 
+import os
+import signal
+from functools import partial
 from operator import methodcaller
 
 import dask.dataframe as dd
@@ -20,6 +23,7 @@ from tests.cluster.graphs import QUICK, assert_same, interactions, write_parts
 pytestmark = pytest.mark.slow
 
 ROWS = interactions()
+WIDE = interactions(200_000, 100_000)  # Its vertices fill several buckets.
 
 
 @pytest.fixture
@@ -27,17 +31,23 @@ def parts(tmp_path):
     return write_parts(ROWS, tmp_path / "edges", "parquet", parts=4)
 
 
-def assert_survives(client, graph, **settings):
+def assert_survives(client, graph, rows=ROWS, **settings):
     settings = QUICK | {"probability": 0.1} | settings
     result = difuser.maximize(graph, client=client, **settings)
     assert result.details["workers_lost"] == 1
-    assert_same(result, difuser.maximize(ROWS, **settings))
+    assert_same(result, difuser.maximize(rows, **settings))
 
 
-@pytest.mark.parametrize("task", ["merge", "cut", "paste", "simulate"])
-def test_death_in_a_task(client, parts, task):
+@pytest.mark.parametrize(
+    ("task", "shares_a_disk"),
+    [("read", True), ("clean", True), ("clean", False), ("group", False), ("simulate", True)],
+)
+def test_death_in_a_task(client, tmp_path, request, task, shares_a_disk):
+    if not shares_a_disk:
+        request.getfixturevalue("no_disk")
+    parts = write_parts(WIDE, tmp_path / "edges", "parquet", parts=4)
     client.run(workers.die_on_task, task, workers=workers.addresses(client)[:1])
-    assert_survives(client, parts)
+    assert_survives(client, parts, WIDE)
 
 
 def test_the_only_worker_dies_and_is_restarted(client_with, parts):
@@ -52,14 +62,19 @@ def test_death_during_a_sketch_build(client, method, operation):
     assert_survives(client, dd.from_pandas(ROWS, npartitions=3), method=method)
 
 
-def test_death_between_batches_of_reverse_sets(client, during):
+def test_death_between_batches_of_reverse_sets_costs_only_the_lost_share(
+    client, parts, during, task_log, has_disk
+):
     victims = workers.addresses(client)[:1]
     during("select", 1, lambda: client.run(workers.die, workers=victims, on_error="ignore"))
-    assert_survives(client, ROWS, method="reverse", samples=None, probability="wc", k=20)
+    assert_survives(client, parts, method="reverse", samples=None, probability="wc", k=20)
+    readers = task_log.workers_of("read")
+    assert readers.count(victims[0]) == 1
+    assert len(readers) == 2 + (not has_disk)
 
 
 @pytest.mark.parametrize("method", ["refined", "paper"])
-def test_death_between_seeds_with_rows_that_the_client_sent(client, monkeypatch, method):
+def test_death_between_seeds_with_rows_that_the_client_sent(client, monkeypatch, method, no_disk):
     victims = workers.addresses(client)[:1]
 
     def update(self, stage, done=0, total=None):
@@ -82,7 +97,7 @@ def test_questions_that_are_repeated_or_reordered_get_the_same_answers(client):
     assert all(np.array_equal(answer, answers[0][: len(answer)]) for answer in answers)
 
 
-def test_a_retiring_worker_hands_over(client, parts, monkeypatch):
+def test_a_retiring_worker_hands_over(client, parts, monkeypatch, has_disk):
     leaver = workers.addresses(client)[1]
     leavers = [leaver]
 
@@ -94,3 +109,20 @@ def test_a_retiring_worker_hands_over(client, parts, monkeypatch):
     assert_survives(client, parts, method="paper")
     client.run(workers.die, workers=[leaver], on_error="ignore")  # Its nanny starts a fresh one.
     workers.wait_until(lambda: len(workers.addresses(client)) == 2)
+
+
+def test_a_frozen_worker_is_given_up(client, parts, during, monkeypatch):
+    scheduler = client.cluster.scheduler
+    [(address, pid), _] = sorted(client.run(os.getpid).items())
+
+    def freeze():
+        os.kill(pid, signal.SIGSTOP)
+        # This is what the scheduler does itself once `worker-ttl` has passed.
+        removal = partial(scheduler.remove_worker, address, stimulus_id="frozen")
+        scheduler.loop.add_callback(scheduler.loop.call_later, 1, removal)
+
+    during("select", 2, freeze)
+    try:
+        assert_survives(client, parts)
+    finally:
+        os.kill(pid, signal.SIGKILL)

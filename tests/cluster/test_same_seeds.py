@@ -1,5 +1,8 @@
 """A cluster gives the embedded run's answer, whatever the workers and the form of the input."""
 
+import json
+import pickle
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from operator import methodcaller
 
@@ -10,7 +13,7 @@ import pytest
 
 import difuser
 from difuser._campaign.campaign import Campaign
-from difuser._cluster import copies, graph, reading, reduction
+from difuser._cluster import reading, shuffle, tasks
 from difuser._placement import open_engine
 from difuser._progress import Progress
 from difuser._request.cluster import ClusterOptions
@@ -26,7 +29,8 @@ from tests.cluster.graphs import (
     with_text_labels,
     write_parts,
 )
-from tests.cluster.workers import shards_here, wait_until
+from tests.cluster.workers import addresses, shards_here, wait_until
+from tests.servers import SECRET
 
 pytestmark = pytest.mark.slow
 
@@ -34,12 +38,13 @@ ROWS = interactions()
 
 
 @pytest.mark.parametrize("settings", [{}, {"probability": 0.05, "blocked": ["v1"]}])
-def test_a_mapped_graph(client_with, tmp_path, monkeypatch, settings):
+def test_a_mapped_graph(client_with, tmp_path, monkeypatch, settings, has_disk, task_log):
     monkeypatch.setattr("difuser._evaluate.reversing.LEAST_SIZE", 0)
     monkeypatch.setattr("difuser._evaluate.reversing._TRANSPOSING", 1e4)
     difuser.load(with_text_labels(ROWS), "trivalency").save(path := tmp_path / "graph.difuser")
     result = assert_as_embedded(client_with(2), path, samples=None, simulations=None, **settings)
     assert result.details["evaluator"] == "reverse"
+    assert not task_log.workers_of("read")
 
 
 @pytest.mark.parametrize("method", ["refined", "paper"])
@@ -73,6 +78,28 @@ def test_a_certificate(client):
     assert there.certified_ratio == here.certified_ratio >= 0.7
 
 
+@pytest.mark.parametrize("probability", ["wc", 0.01, 0.2])
+def test_a_job_takes_few_rounds_and_reports_all_its_traffic(client, monkeypatch, probability):
+    rounds, stage, submit = defaultdict(list), ["load"], tasks.Tasks.submit
+
+    def watched(self, *arguments):
+        futures = submit(self, *arguments)
+        if futures[0].key[0].startswith("difuser-sample-"):
+            rounds[stage[0]].append(self.sent_bytes + len(pickle.dumps(client.gather(futures))))
+        return futures
+
+    monkeypatch.setattr(tasks.Tasks, "submit", watched)
+    monkeypatch.setattr(Progress, "update", lambda _, now, *__: stage.insert(0, now))
+    rows = interactions(30_000, 300_000)
+    details = difuser.maximize(rows, 50, probability, certify=True, client=client).details
+    assert 0 < len(rounds["select"]) <= 25
+    assert 0 < len(rounds["certify"]) <= 40
+    moved = sum(rounds["select"] + rounds["certify"])
+    assert details["reduced_bytes"] == pytest.approx(moved, rel=0.05)
+    # The duals stay on the client, so the traffic is one short list and not a history.
+    assert sum(rounds["certify"]) < 4 * max(rounds["certify"])
+
+
 def test_two_edges_on_four_workers(client_with):
     two = pd.DataFrame({"source": ["a", "b"], "target": ["b", "c"]})
     client = client_with(4)
@@ -82,21 +109,56 @@ def test_two_edges_on_four_workers(client_with):
         assert result.seeds[0] == "a"
 
 
-def test_many_pieces_and_buckets_in_a_deep_tree(client, tmp_path, monkeypatch):
-    monkeypatch.setattr(reading, "PIECE_BYTES", 4000)
-    monkeypatch.setattr(graph, "BUCKET_ROWS", 700)
-    monkeypatch.setattr(copies, "WAVE_EDGES", 1500)
-    monkeypatch.setattr(reduction, "_FAN_IN", 2)
-    ROWS.to_csv(tmp_path / "edges.txt", sep="\t", index=False, header=False)
+@pytest.mark.parametrize("labels", ["ids", "sparse"])
+def test_many_pieces_and_ranges_in_a_deep_tree(
+    client, tmp_path, monkeypatch, task_log, has_disk, labels
+):
+    monkeypatch.setattr(reading, "PIECE_BYTES", 100_000)
+    monkeypatch.setattr(shuffle, "run_length", lambda _: 30_000)
+    monkeypatch.setattr(tasks, "FAN_IN", 2)
+    rows = interactions(400_000, 160_000) * (1 if labels == "ids" else 1 << 20)
+    rows = pd.concat([rows, rows[:999]])
+    rows.to_csv(path := tmp_path / "edges.txt", sep="\t", index=False, header=False)
+    quick = {"k": 2, "samples": None, "method": "reverse", "tolerance": 0.1}
     for settings in [
-        {"samples": 64, "k": 2},
-        {"samples": None, "probability": 0.02, "method": "reverse", "tolerance": 0.1, "k": 2},
-        {"probability": 0.01, "method": "paper", "k": 2},
+        quick | {"probability": 0.1, "undirected": True},
+        quick | {"probability": "uniform:0,0.3", "blocked": rows.target[:99].tolist()},
+        {"k": 2, "samples": 64, "probability": "wc", "model": "lt"},
+        {"k": 2, "samples": 128, "probability": "trivalency", "method": "paper"},
     ]:
-        assert_as_embedded(client, tmp_path / "edges.txt", undirected=True, **settings)
+        assert_as_embedded(client, path, **settings)
+    assert min(len(task_log.workers_of(name)) for name in ("read", "clean", "group")) >= 4 * 3
 
 
-def test_a_parquet_folder_with_probabilities(client, tmp_path):
+@pytest.mark.parametrize("listed", [0.5, 0.97])
+def test_the_whole_graph_decides_whether_its_rows_list_both_directions(client, task_log, listed):
+    pairs = interactions(300, 3000).query("source < target").drop_duplicates()
+    both = pd.concat([pairs, pairs.rename(columns={"source": "target", "target": "source"})])
+    count = int(2 * len(pairs) * (1 - listed) / listed) // 2
+    # The first range has pairs that are listed once, and the second has none.
+    once = pd.DataFrame({"source": np.arange(count) + 1000, "target": np.arange(count) + 30_000})
+    rows = pd.concat([both[both.max(axis=1) < 60], once, both + 70_000])
+    settings = {"probability": 0.1, "undirected": True}
+    with difuser.load(rows, client=client, **settings) as there:
+        assert repr(there) == repr(here := difuser.load(rows, **settings))
+        assert there.to_frame().equals(here.to_frame())
+    assert len(task_log.workers_of("clean")) == 3  # One of the two ranges had guessed wrongly.
+
+
+def test_workers_read_their_own_spans_from_s3(client, s3, task_log, monkeypatch, has_disk):
+    monkeypatch.setattr(reading, "PIECE_BYTES", 1 << 20)
+    rows = interactions(30_000, 400_000)
+    url = s3.put("edges.csv", text := rows.to_csv(index=False).encode())
+    with difuser.load(url, 0.1, client=client, storage_options=s3.options) as graph:
+        assert graph.to_frame().equals(difuser.load(rows, 0.1).to_frame())
+        result = difuser.maximize(graph, **QUICK)
+    assert set(task_log.workers_of("read")) == set(addresses(client))
+    spans = [asked.span or (0, len(text)) for asked in s3.asked if asked.method == "GET"]
+    assert len(text) <= sum(stop - start for start, stop in spans) < 1.5 * len(text)
+    assert SECRET not in json.dumps(result.to_dict()) + str(result)
+
+
+def test_a_parquet_folder_with_probabilities(client, tmp_path, has_disk):
     rows = ROWS.assign(probability=np.random.default_rng(1).random(len(ROWS)) / 5)
     assert_as_embedded(client, write_parts(rows, tmp_path / "edges", "parquet"), rows)
 
@@ -124,7 +186,7 @@ def test_a_format_that_cannot_be_split_keeps_its_isolated_vertex(client, tmp_pat
     assert result.spread == 4
 
 
-def test_graphs_without_edges(client, tmp_path):
+def test_graphs_without_edges(client, tmp_path, has_disk):
     (tmp_path / "empty.mtx").write_text("%%MatrixMarket matrix coordinate pattern general\n3 3 0\n")
     assert assert_as_embedded(client, tmp_path / "empty.mtx", k=3).spread == 3
     loops = pd.DataFrame({"source": [1, 2], "target": [1, 2]})
@@ -144,17 +206,18 @@ def test_fasst_gives_each_worker_part_of_the_edges(client):
 def test_the_papers_method_reduces_one_word_for_each_vertex(client, estimator):
     settings = {"method": "paper", "estimator": estimator, "rebuild_threshold": 0.5, "k": 5}
     details = assert_as_embedded(
-        client, interactions(3000, 9000), probability=0.2, **settings
+        client, interactions(30_000, 90_000), probability=0.2, **settings
     ).details
     assert details["builds"] < 5
-    assert 8 <= details["reduced_bytes"] / (5 * details["vertices"]) < 8.1
+    questions = 5 * 3 * 4000  # the most for each pick: to two shards, and to the task that adds
+    assert 0 < details["reduced_bytes"] - 8 * 5 * details["vertices"] < questions
 
 
 def scored_candidates():
     return sum(len(shard._reaches._spans) for shard in shards_here())
 
 
-def test_workers_share_a_block_by_candidates_and_idle_ones_send_nothing(client):
+def test_workers_share_a_block_by_candidates_and_idle_ones_are_not_asked(client, task_log):
     seeds, candidates = np.arange(2, dtype=np.int32), np.arange(2, 42, dtype=np.int32)
     samples, weights = Samples("independent", 192, 7), np.arange(RANKS)
     given = ROWS, GraphOptions(0.1), Settings(backend="cpu")
@@ -167,11 +230,10 @@ def test_workers_share_a_block_by_candidates_and_idle_ones_send_nothing(client):
         for upto in 1, 3, 1:
             scores = shards.score(seeds, candidates, upto)
             assert np.array_equal(scores, expected.score(seeds, candidates, upto))
-        sent = there.report()["reduced_bytes"]
-        assert sent == 16 * len(candidates) * (1 + 3 + 1)
+        assert len(task_log.workers_of("score")) == 2 * 3
         assert 10 < min(client.run(scored_candidates).values()) < 30
         assert shards.reduce(methodcaller("sketch", seeds, weights, 1), lambda *_: 7, 1) == 7
-        assert there.report()["reduced_bytes"] == sent
+        assert len(task_log.workers_of("sketch")) == 1
 
 
 def test_a_campaign_under_linear_threshold(client):

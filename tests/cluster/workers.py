@@ -5,9 +5,10 @@ import os
 import signal
 import time
 
-from distributed import WorkerPlugin
+from distributed import SchedulerPlugin, WorkerPlugin
 
-from difuser._cluster import leases
+from difuser._cluster import cache
+from difuser_kernels.cpu import CpuBackend
 from difuser_kernels.cpu.shard import CpuShard
 from difuser_kernels.shard import Shard
 
@@ -36,7 +37,25 @@ def _scheduler_keys(dask_scheduler):
 
 
 def _leftovers(dask_worker):
-    return [str(key) for key in (*dask_worker.state.tasks, *dask_worker.data, *leases.stores)]
+    if cache._entries:
+        gc.collect()  # A task's error may hold its frames in a cycle.
+    return [str(key) for key in (*dask_worker.state.tasks, *dask_worker.data, *cache._entries)]
+
+
+class TaskLog(SchedulerPlugin):
+    """The names of the tasks that have finished, each with its worker."""
+
+    name = "task-log"
+
+    def __init__(self):
+        self.finished = []
+
+    def transition(self, key, start, finish, *_, worker=None, **__):
+        if (start, finish) == ("processing", "memory") and key[0].startswith("difuser-"):
+            self.finished.append((key[0].removeprefix("difuser-").rpartition("-")[0], worker))
+
+    def workers_of(self, task):
+        return [worker for name, worker in self.finished if name == task]
 
 
 def shards_here():
@@ -70,4 +89,5 @@ def die_on_task(task, dask_worker):
 def die_in(operation):
     """Kill this worker in the middle of an operation of its shard."""
     assert hasattr(Shard, operation)
+    CpuBackend(1).load_kernels()  # Loading runs each operation once.
     setattr(CpuShard, operation, die)

@@ -34,27 +34,16 @@ def test_the_transports_of_a_configuration_survive_dask_cuda(dask_cuda, monkeypa
         assert chosen.items() <= dask_cuda.utils.get_ucx_config(**enabled).items()
 
 
-def fetch_rows(client, futures):
-    """Have every worker fetch some rows, as Dask may at any time."""
-    for worker in client.nthreads():
-        assert client.submit(len, futures[0], workers=[worker], pure=False).result(60)
-
-
 @pytest.mark.slow
 def test_whole_runs_on_a_real_local_cuda_cluster(emulator, dask_cuda, monkeypatch, tmp_path):
-    from difuser._cluster import graph
     from difuser._cluster.connect import connect
-    from difuser._cluster.job import Job
+    from difuser._parts.disk import Disk
     from difuser._request.settings import Settings
     from tests.gpu.stand_ins import node
 
     monkeypatch.setitem(sys.modules, "rmm", node.rmm_modules()["rmm"])
     with_stand_ins = partial(dask_cuda.LocalCUDACluster, preload=[node.__name__])
     monkeypatch.setattr(dask_cuda, "LocalCUDACluster", with_stand_ins)
-    homes, cramped = Job.homes, short_at_first(graph.Room._team)
-    monkeypatch.setattr(
-        Job, "homes", lambda job, rows: fetch_rows(job.client, rows) or homes(job, rows)
-    )
     interactions(60, 300).to_csv(path := tmp_path / "edges.csv", index=False)
     # Over TCP, because UCX would listen on every interface.
     with connect(ClusterOptions(devices="1,0", protocol="tcp"), Settings()) as client:
@@ -69,16 +58,8 @@ def test_whole_runs_on_a_real_local_cuda_cluster(emulator, dask_cuda, monkeypatc
             result = run(client=client)
             assert (result.details["backend"], result.details["workers"]) == ("cuda", 2)
             assert_same(result, run(backend="cpu"))
-            monkeypatch.setattr(graph.Room, "_team", cramped)  # The parts then wait on the host.
+            monkeypatch.setattr(Disk, "has_room", lambda *_: False)  # The later runs use futures.
         with difuser.load(path, client=client) as loaded:
             run = partial(difuser.maximize, k=2, probability=0.1, tolerance=0.1, simulations=32)
             assert_same(run(loaded, blocked=[1], steps=2), run(path, blocked=[1], steps=2))
             assert loaded.to_frame().equals(difuser.load(path).to_frame())
-
-
-def short_at_first(team):
-    def second_time(room, need, count):
-        room.was_asked, was_asked = True, hasattr(room, "was_asked")
-        return team(room, need, count) if was_asked else {}
-
-    return second_time

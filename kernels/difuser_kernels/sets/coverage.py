@@ -33,7 +33,7 @@ class Coverage:
 
     @property
     def nbytes(self) -> int:
-        columns = self.starts, self.sets, self.counts, self.hits
+        columns = self.vertices, self.starts, self.sets, self.counts, self.hits
         return sum(column.nbytes for column in columns if column is not None)
 
     def compacted(self) -> "Coverage":

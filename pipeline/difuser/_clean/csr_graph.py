@@ -3,7 +3,7 @@
 Large graphs are built in this form, and a mapped graph is this form on disk.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +21,13 @@ from difuser_kernels.space import Column, Space
 _SLICE = 8 * HOST_SLICE
 
 
+def under_constant(probability: float, repeats: Sparse) -> tuple[int, Sparse]:
+    """The threshold of an edge with one interaction, and those of the repeated edges."""
+    merged = any_of(np.full(len(repeats.places), probability), repeats.numbers)
+    usual = int(to_thresholds(np.array([probability]))[0])
+    return usual, Sparse(repeats.places, to_thresholds(merged))
+
+
 @dataclass(frozen=True)
 class CsrGraph:
     """A `rule` gives the probabilities. Without one, the directions hold their own."""
@@ -30,6 +37,7 @@ class CsrGraph:
     summary: GraphSummary
     rule: Probability | None
     random_seed: int = 0  # for a rule that draws
+    first_target: int = 0  # the number of target 0, if these are the in-edges of a range alone
 
     @classmethod
     def of(cls, graph: "Graph | CsrGraph", space: Space) -> "CsrGraph":
@@ -71,6 +79,8 @@ class CsrGraph:
         if rule and rule.kind == "wc":
             degrees = np.diff(self.directions.by_target.csr.offsets)
             into = to_thresholds(1.0 / degrees.clip(min=1, out=degrees))
+        if rule and rule.kind == "constant":
+            usual, exceptions = under_constant(rule.parameters[0], repeats)
         for span in spans:
             ends = direction.csr.owners_in(span), direction.csr.neighbours[span]
             sources, targets = ends[::-1] if by_target else ends
@@ -79,8 +89,11 @@ class CsrGraph:
                 thresholds = direction.thresholds[span]
             elif rule.kind == "wc":
                 thresholds = into[targets]
+            elif rule.kind == "constant":
+                thresholds = exceptions.over(span, usual)
             else:
-                single = rule.draw(sources.astype(np.int64) << 31 | targets, self.random_seed)
+                pairs = sources.astype(np.int64) << 31 | targets + np.int32(self.first_target)
+                single = rule.draw(pairs, self.random_seed)
                 thresholds = to_thresholds(any_of(single, repeats.over(span, 1)))
             yield EdgeList(sources, targets, thresholds)
 
@@ -92,7 +105,7 @@ class CsrGraph:
             return direction.thresholds
         if rule.kind == "constant" and not len(self.repeats(by_target).places):
             return spread_over(to_thresholds(np.array(rule.parameters)), len(direction.csr))
-        with explaining_writes(space):
+        with explaining_writes(space.folder):
             column = Column(space, np.uint32, len(direction.csr))
             for edges in self.edge_lists(by_target):
                 column.append(edges.thresholds)
@@ -101,6 +114,13 @@ class CsrGraph:
     def out_edges(self) -> Edges:
         csr = self.directions.by_source.csr
         return Edges(csr.offsets, csr.neighbours, self.thresholds(by_target=False))
+
+    def without(self, blocked: Sequence[int]) -> "Graph | CsrGraph":
+        """The same graph, with no live edge into these vertices."""
+        if not len(blocked):
+            return self
+        graph = self.by_source()
+        return replace(graph, edges=graph.edges.dead_into(np.asarray(blocked)))
 
     def by_source(self) -> Graph:
         """The same graph with a probability and any count for each edge."""

@@ -73,6 +73,6 @@ class Directions:
 
         needed = len(csr) * (PAIR_BYTES + 4 + 8 * (column is not None)) - self.space.memory
         require_disk(needed, self.space.folder, f"Transposing {len(csr):,} edges")
-        with explaining_writes(self.space):
+        with explaining_writes(self.space.folder):
             given = self.space, ThreadPool(cores()), longest_range(cores()), watch
             return transpose(csr, column, *given)

@@ -1,6 +1,7 @@
 """The live-edge form of linear threshold: each vertex keeps at most one in-edge per sample."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,13 @@ from difuser_kernels.edges import CERTAIN
 # Files round their weights: six times 0.166667 must still count as 1.
 _MOST_WEIGHT = 1.001
 _SLICE_BYTES = 96  # for each edge of the slice that is being stacked
+
+
+class Overweight(InputError):
+    """The weights into a vertex add up to more than 1. A worker knows only its number."""
+
+    thresholds: int
+    label: Any
 
 
 def floor_bytes(vertices: int, edges: int, slice_length: int) -> int:
@@ -42,7 +50,9 @@ def edge_floors(targets: Array, thresholds: Array, name: Callable[[int], object]
 def check_weight(thresholds: int, heaviest: int, name: Callable[[int], object]) -> None:
     """Refuse the vertex with the largest sum of thresholds, if that is more than 1."""
     if (total := thresholds / CERTAIN) > _MOST_WEIGHT:
-        raise InputError(
+        error = Overweight(
             f"The weights into vertex {name(heaviest)!r} add up to {total:.4g}, but "
             "linear threshold allows at most 1.\nPass -p wc, or scale the weights down."
         )
+        error.thresholds, error.label = thresholds, name(heaviest)
+        raise error

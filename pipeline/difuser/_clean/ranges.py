@@ -1,7 +1,8 @@
 """Turn partitioned rows into the in-edges, one range of targets at a time.
 
 A range holds every repeat of its edges and every in-edge of its vertices, which is all that merging
-needs. Rows without numbers go through a kernel. Others take the steps that a small graph takes.
+needs. Rows without numbers go through a kernel. Others, and all on a GPU, take the steps that a
+small graph takes.
 """
 
 from collections.abc import Callable
@@ -19,6 +20,7 @@ from difuser._clean.probability import Probability
 from difuser._clean.rows import Tally
 from difuser._clean.scratch import longest_range
 from difuser_kernels import pages
+from difuser_kernels.arrays import Array, to_host
 from difuser_kernels.cpu.ranges.merging import merge_keys
 from difuser_kernels.cpu.ranges.numbering import Numbering
 from difuser_kernels.cpu.ranges.runs import Range, Runs
@@ -44,21 +46,29 @@ class RangeCleaner:
 
     runs: Runs
     numbering: Numbering
-    vertices: int
+    targets: range  # in vertex numbers: all, or those that the runs may hold
     probability: Probability
     has_mirrors: bool
+    to_device: Callable[[np.ndarray], Array] | None = None  # if a GPU is to sort and merge
 
     def in_edges(
-        self, space: Space, pool: ThreadPool, watch: Callable[[float], None]
+        self,
+        space: Space,
+        pool: ThreadPool,
+        watch: Callable[[float], None],
+        whole: Tally | None = None,
     ) -> tuple[Direction, Tally]:
         """Use up the runs. `watch` hears the share of the work that is done.
 
         Whether the input lists both directions itself is only known at the end. One range gives a
-        guess, and after a wrong one the work is done again.
+        guess, and after a wrong one the work is done again. `whole` settles it, if these runs are
+        only a part of the graph.
         """
         ranges, guess = self.runs.ranges(longest_range(pool.threads)), Tally()
+        if whole:
+            return self._join(ranges, whole, space, pool, watch)
         if self.has_mirrors and ranges:
-            guess = self._clean(guess, pages.zeros(self.vertices, np.int64), ranges[0]).tally
+            guess = self._clean(guess, pages.zeros(self.targets.stop, np.int64), ranges[0]).tally
         direction, tally = self._join(ranges, guess, space, pool, watch)
         if tally.lists_both_directions == guess.lists_both_directions:
             return direction, tally
@@ -74,7 +84,11 @@ class RangeCleaner:
         watch: Callable[[float], None],
     ) -> tuple[Direction, Tally]:
         rows, has_own = len(self.runs), self.probability.column is not None
-        offsets, repeats, tally = pages.zeros(self.vertices + 1, np.int64), [NO_REPEATS], Tally()
+        offsets, repeats, tally = (
+            pages.zeros(self.targets.stop + 1, np.int64),
+            [NO_REPEATS],
+            Tally(),
+        )
         sources, thresholds = (
             Column(space, np.int32, rows),
             Column(space, np.uint32, rows * has_own),
@@ -89,6 +103,7 @@ class RangeCleaner:
             if not self.has_mirrors:
                 self.runs.discard_before(targets.high)
             watch((at + 1) / len(ranges))
+        offsets = offsets[self.targets.start :]
         csr = Csr(offsets.cumsum(out=offsets), sources.finish())
         joined = Sparse(*map(np.concatenate, zip(*repeats, strict=True)))
         return Direction(csr, joined, thresholds.finish() if has_own else None), tally
@@ -96,7 +111,12 @@ class RangeCleaner:
     def _clean(self, whole: Tally, degrees: np.ndarray, targets: Range) -> _Cleaned:
         """Add to the targets' degrees. `whole` says whether mirrored rows are needed."""
         keys, numbers = self.runs.gather(targets, self.numbering)
-        if numbers is not None:
+        if self.to_device:
+            keys, numbers = (
+                self.to_device(keys),
+                None if numbers is None else self.to_device(numbers),
+            )
+        if self.to_device or numbers is not None:
             with using_threads(1):
                 return clean_plainly(keys, numbers, self.probability, whole, degrees)
         keys.sort()
@@ -107,13 +127,13 @@ class RangeCleaner:
 
 
 def clean_plainly(
-    keys: np.ndarray,
-    numbers: np.ndarray | None,
+    keys: Array,
+    numbers: Array | None,
     probability: Probability,
     whole: Tally,
     degrees: np.ndarray,
 ) -> _Cleaned:
-    """Clean the gathered keys of a range by the steps of `parts` and `merge`."""
+    """Clean the gathered keys of a range by the steps of `parts` and `merge`, where they are."""
     targets, sources = keys >> 32, (keys & WORD) >> 1
     first = int(targets.min())  # Shares are summed in an array that runs up to the last target.
     part = Part(sources << 32 | (targets - first) << 1 | keys & 1, numbers)[sources != targets]
@@ -121,8 +141,8 @@ def clean_plainly(
     # Until the whole graph has been counted, only this range says that there are mirrored rows.
     whole = whole if whole.reverses else Tally(reverses=reverses.reverses)
     edges, merged, counts = merge_and_count(part, probability, whole, 0)
-    order, found = stable_order(edges.targets), np.bincount(edges.targets)
+    order, found = stable_order(edges.targets), np.bincount(to_host(edges.targets))
     degrees[first : first + len(found)] += found
-    repeats = repeats_of(None if counts is None else counts[order])
-    own = None if probability.column is None else edges.thresholds[order]
-    return _Cleaned(edges.sources[order], repeats, own, reverses + merged)
+    repeats = repeats_of(None if counts is None else to_host(counts[order]))
+    own = None if probability.column is None else to_host(edges.thresholds[order])
+    return _Cleaned(to_host(edges.sources[order]), repeats, own, reverses + merged)

@@ -52,12 +52,12 @@ def require_disk(needed: int, folder: str, what: str, remedy: str = _OTHER_FOLDE
 
 
 @contextmanager
-def explaining_writes(space: Space) -> Iterator[None]:
+def explaining_writes(folder: str) -> Iterator[None]:
     """Turn a failure of the scratch folder, such as a full disk, into an error with a remedy."""
     try:
         yield
     except OSError as error:
         raise ResourceError(
-            f"Writing scratch files in {printable(space.folder)} failed: "
+            f"Writing scratch files in {printable(folder)} failed: "
             f"{error.strerror or error}.\n{_OTHER_FOLDER}"
         ) from error

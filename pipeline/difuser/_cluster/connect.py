@@ -17,7 +17,7 @@ from typing import Any
 
 import dask
 import yaml
-from distributed import Client, default_client, rejoin, secede
+from distributed import Client, default_client, get_worker, rejoin, secede
 
 from difuser._cluster.local import keep_ucx_off_stdout, local_client
 from difuser._errors import InputError, ResourceError
@@ -36,13 +36,16 @@ def connect(options: ClusterOptions, settings: Settings) -> Iterator[Client]:
 
 
 @contextmanager
-def calling(options: ClusterOptions) -> Iterator[None]:
-    """What holds while a call uses a cluster. Between calls, the process is the user's."""
+def calling(options: ClusterOptions) -> Iterator[str | None]:
+    """What holds while a call uses a cluster. Between calls, the process is the user's.
+
+    It yields the address of a worker that is kept waiting for the call, if there is one.
+    """
     with ExitStack() as stack:
-        stack.enter_context(_thread_given_back())
+        blocked = stack.enter_context(_thread_given_back())
         if options.dask_config is not None:
             stack.enter_context(dask.config.set(_read_config(options.dask_config)))
-        yield
+        yield blocked
 
 
 def _client(options: ClusterOptions, settings: Settings) -> AbstractContextManager[Client]:
@@ -59,16 +62,18 @@ def _client(options: ClusterOptions, settings: Settings) -> AbstractContextManag
 
 
 @contextmanager
-def _thread_given_back() -> Iterator[None]:
+def _thread_given_back() -> Iterator[str | None]:
     """Inside a task, free its thread for the run's tasks, which would wait for it for ever."""
+    blocked, seceded = None, False
+    with suppress(ValueError, KeyError):  # Not a task's thread, or one that is given back already.
+        worker = get_worker()
+        try:
+            secede()
+            seceded = True
+        except AttributeError:  # The worker has an executor of its own.
+            blocked = worker.address
     try:
-        secede()
-    except (ValueError, KeyError, AttributeError):  # Not a task's thread, or already given back.
-        seceded = False
-    else:
-        seceded = True
-    try:
-        yield
+        yield blocked
     finally:
         if seceded:
             rejoin()

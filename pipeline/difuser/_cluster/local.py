@@ -6,15 +6,16 @@ import multiprocessing.resource_tracker
 import os
 import signal
 import sys
-from collections.abc import Awaitable, Callable, Iterator
+import weakref
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from copy import deepcopy
-from functools import partial
 from importlib.machinery import ModuleSpec
+from typing import Any, ClassVar
 
 import dask
 import psutil
-from distributed import Client, LocalCluster, Worker
+from distributed import Client, LocalCluster, Nanny
 from distributed.core import Status
 
 from difuser._errors import ResourceError
@@ -26,6 +27,9 @@ from difuser_kernels.host import cores
 CONFIG = {
     # Only a dashboard could show what the profiler finds, and it takes the GIL 100 times a second.
     "distributed.worker.profile.enabled": False,
+    # Dask always opens these ports, on loopback here. They then serve nothing.
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
     # Dask has glibc return all memory at once, so each temporary array would fault its pages in.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 128 << 20,
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 32 << 20,
@@ -51,9 +55,7 @@ def local_client(options: ClusterOptions, settings: Settings) -> Iterator[Client
                     "Check the Dask settings, or run without --workers."
                 ) from error
             client = stack.enter_context(Client(cluster, set_as_default=False))
-            _restart_alike(cluster)
         try:
-            _tune(client)
             yield client
         except BaseException:
             cluster.sync(_kill_workers, cluster)
@@ -70,7 +72,7 @@ def _start(options: ClusterOptions, settings: Settings) -> LocalCluster:
     gpus = 0 if settings.backend == "cpu" else device_count(options.devices)
     if gpus >= workers:
         keep_ucx_off_stdout()
-        return cuda_cluster(options)
+        return cuda_cluster(options, _Nanny)
     if options.devices is not None or (gpus and settings.backend == "cuda"):
         raise ResourceError(
             f"Each worker needs a GPU of its own, and there are {gpus} for {workers}.\n"
@@ -79,6 +81,8 @@ def _start(options: ClusterOptions, settings: Settings) -> LocalCluster:
     return LocalCluster(
         n_workers=workers,
         threads_per_worker=settings.threads or max(1, cores() // workers),
+        worker_class=_Nanny,
+        memory_limit=0,  # A limit would count the mapped graph against every worker.
         protocol=options.protocol or "tcp",
         host="127.0.0.1",
         dashboard_address=None,
@@ -87,18 +91,21 @@ def _start(options: ClusterOptions, settings: Settings) -> LocalCluster:
     )
 
 
-def _restart_alike(cluster: LocalCluster) -> None:
-    """Have the nannies start later workers as they did the first, whatever is set by then."""
-    turn = asyncio.Lock()
+class _Nanny(Nanny):
+    """Starts its later workers as it did the first, whatever is set by then."""
 
-    async def restart(instantiate: Callable[[], Awaitable[Status]], names: list[str]) -> Status:
-        async with turn:
-            with _environment_restored(*names), _main_not_imported():
-                return await instantiate()
+    _turns: ClassVar[weakref.WeakKeyDictionary] = weakref.WeakKeyDictionary()
 
-    for nanny in cluster.workers.values():
-        nanny.process.config = deepcopy(dask.config.config)
-        nanny.instantiate = partial(restart, nanny.instantiate, list(nanny.pre_spawn_env))
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        options["config"] = deepcopy(dask.config.config)
+        super().__init__(*arguments, **options)
+
+    async def instantiate(self) -> Status:
+        if self.status != Status.running:
+            return await super().instantiate()
+        async with self._turns.setdefault(asyncio.get_running_loop(), asyncio.Lock()):
+            with _environment_restored(*self.pre_spawn_env), _main_not_imported():
+                return await super().instantiate()
 
 
 async def _kill_workers(cluster: LocalCluster) -> None:
@@ -108,25 +115,6 @@ async def _kill_workers(cluster: LocalCluster) -> None:
             nanny.close_gracefully()  # Or it would start another.
             with suppress(psutil.Error):
                 psutil.Process(nanny.pid).kill()
-
-
-def _tune(client: Client) -> None:
-    """Close the HTTP ports, and send every message at once.
-
-    Dask holds messages back for 2 to 10 ms to batch them. The greedy loop waits for each answer,
-    so it has nothing to batch, and would pay those delays several times in every round.
-    """
-    scheduler = client.cluster.scheduler
-    client.run(_tune_worker)
-    scheduler.loop.add_callback(scheduler.http_server.stop)
-    streams = *scheduler.stream_comms.values(), *scheduler.client_comms.values()
-    for stream in (client.scheduler_comm, *streams):
-        stream.interval = 0
-
-
-def _tune_worker(dask_worker: Worker) -> None:
-    dask_worker.http_server.stop()
-    dask_worker.batched_stream.interval = 0
 
 
 @contextmanager

@@ -1,129 +1,160 @@
-"""Bring rows to the workers. They read what they can reach; the client sends the rest."""
+"""Find out what the workers can reach, and bring the rows to them. The client sends the rest."""
 
-import os
-from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
-from itertools import chain
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import dask
-import numpy as np
 from dask.sizeof import sizeof
-from distributed import Future
 
 from difuser._clean.rows import Rows
-from difuser._clean.threads import on_threads
-from difuser._cluster.hardware import Hardware
-from difuser._cluster.job import Job, Tasks, release
-from difuser._cluster.parts import Batch, to_batch
-from difuser._errors import InputError
+from difuser._cluster.job import Job
+from difuser._cluster.shuffle import count_tasks
+from difuser._cluster.workers import Hardware, Worker
+from difuser._engine.backends import choose_backend
+from difuser._errors import DifuserError, InputError, ResourceError
 from difuser._memory import require_memory
-from difuser._read.columns import Columns
-from difuser._read.limits import row_bytes
+from difuser._parts.building import held_bytes
+from difuser._parts.disk import Disk
+from difuser._read.building import for_building
+from difuser._read.files import File
 from difuser._read.objects.frames import FramePiece, plan_frame
 from difuser._read.options import check_options
-from difuser._read.plan import Piece, ReadyPiece
+from difuser._read.plan import Piece, Plan, ReadyPiece
 from difuser._read.sources import open_source
 from difuser._request.reading import GraphOptions
-from difuser_kernels.host import cores
+from difuser._request.settings import Settings
+from difuser_kernels.cpu.ranges.runs import run_length
 
 PIECE_BYTES = 4 << 20  # small, so that workers get even shares
-_PIECES_PER_TASK = 8
+_FRAME = "The Dask data frame"
+_COMPILED = "The workers compiled the kernels, for later runs too."
 
 
 class Reader:
-    """Reads one input, as often as lost workers make that necessary."""
+    """One input, and the pieces of it that each task reads."""
 
-    def __init__(self, source: Any, options: GraphOptions, keeps_counts: bool = False) -> None:
-        self.keeps_counts = keeps_counts
-        self._frame = source if dask.is_dask_collection(source) else None
+    def __init__(self, source: Any, options: GraphOptions) -> None:
+        self._frame: Any = source if dask.is_dask_collection(source) else None
         if self._frame is None:
             plan = open_source(source, options, PIECE_BYTES)
-            self.plan = plan.counting() if keeps_counts else plan
         elif hasattr(source, "columns") and hasattr(source, "to_delayed"):
-            self.plan = plan_frame(source._meta, check_options(options), "The Dask data frame")
+            from dask.dataframe.utils import make_meta
+
+            plan = plan_frame(make_meta(source), check_options(options), _FRAME)
         else:
             raise InputError(
                 f"A Dask {type(source).__name__} is not a table of edges.\n"
                 "Pass a Dask data frame with a source and a target column."
             )
+        self.plan = replace(plan, scratch=options.scratch)
+        files: list[Any] = list(dict.fromkeys(getattr(each, "file", None) for each in plan.pieces))
+        self.files: dict[File, int] = {}
+        """What workers must see to read the input, with the sizes. One file stands for a store."""
+        is_in_files = all(file is not None and file.data is None for file in files)
+        # Each worker would fetch all of a remote mapped graph.
+        if is_in_files and not (plan.is_mapped and not files[0].is_local):
+            self.files = {f: f.size() for at, f in enumerate(files) if f.is_local or not at}
 
-    def start(self, job: Job, hardware: Hardware, rooms: dict[str, int]) -> list[Future]:
-        """Futures for lists of `Batch`es, on workers that have these bytes free."""
-        device, workers = hardware.backend == "cuda", sorted(rooms, key=lambda w: -rooms[w])
-        limits = {w: (rooms[w], row_bytes(self.plan, device), self.plan.name) for w in workers}
+    def groups(self, job: Job) -> list[list[Any]]:
+        """For each task, the pieces that it reads, or futures for them."""
+        plan, workers = for_building(self.plan), job.members()
+        count = count_tasks(job, plan.expected_rows << plan.undirected)
         if self._frame is not None:
-            read = partial(_read_partition, self.plan.columns, device, limits[workers[0]])
-            reads = [
-                dask.delayed(read)(partition, at, dask_key_name=job.key("read"))
+            pieces = [
+                dask.delayed(partial(FramePiece, columns=plan.columns, name=name))(partition)
                 for at, partition in enumerate(self._frame.to_delayed())
+                for name in [f"{_FRAME}, partition {at}"]
             ]
-            return job.own(job.client.compute(reads, workers=workers))
-        # A file may declare vertices and list no edges.
-        pieces = list(self._pieces(job, workers)) or [ReadyPiece(Rows(*np.empty((2, 0), np.int32)))]
-        tasks, outputs = Tasks(job), []
-        for at, worker in enumerate(workers):
-            own = pieces[at :: len(workers)]
-            starts = range(0, len(own), _PIECES_PER_TASK)
-            task = hardware.sharing(_read, len(starts))
-            for start in starts:
-                given = device, limits[worker], *own[start : start + _PIECES_PER_TASK]
-                outputs.append(tasks.add(task, *given, on=worker, named=_read))
-        futures = tasks.submit(outputs)
-        release(piece for piece in pieces if isinstance(piece, Future))
-        return futures
-
-    def _pieces(self, job: Job, workers: list[str]) -> Iterator[Piece | Future]:
-        paths = list(dict.fromkeys(map(_path_of, self.plan.pieces)))
-        if all(paths):
-            sizes = _sizes(paths)
-            if all(seen == sizes for seen in job.call(_sizes, paths, on=workers).values()):
-                yield from self.plan.pieces
-                return
-            job.progress.note(
-                f"Not every worker can open {self.plan.name}, so it is read here and sent to them."
-            )
-        batches = (rows for piece in self.plan.pieces for rows in piece.read(False))
-        for at, rows in enumerate(batches):
-            yield job.send(ReadyPiece(rows), workers[at % len(workers)])
+            return [[each] for each in job.own(job.client.compute(pieces, workers=job.among))]
+        if self.files:  # The size of an archive's rows is not known.
+            count = min(count, len(plan.pieces)) if plan.expected_rows else len(plan.pieces)
+            cuts = pairwise(len(plan.pieces) * at // count for at in range(count + 1))
+            return [list(plan.pieces[start:stop]) for start, stop in cuts]
+        batches = enumerate(rows for piece in plan.pieces for rows in piece.read(False))
+        sent = [job.send(ReadyPiece(rows), workers[at % len(workers)]) for at, rows in batches]
+        # A task takes those that one worker holds. A file may declare vertices and list no edges.
+        step = -(-count // len(workers)) * len(workers)
+        return [sent[first::step] for first in range(min(step, len(sent)))] or [[]]
 
 
+@sizeof.register(Rows)
 @sizeof.register(ReadyPiece)
-def _bytes_of(piece: ReadyPiece) -> int:
+@sizeof.register(FramePiece)
+def _bytes_of(rows: Rows | Piece) -> int:
     """Dask spills only what it knows to be large."""
-    return sizeof(to_batch(piece.rows))
+    return sizeof(list(vars(rows).values()))
 
 
-def _path_of(piece: Piece) -> str:
-    """The file that a piece is read from, or "" for one that is in memory."""
-    file = getattr(piece, "file", None)
-    return file.path if file is not None and file.data is None else ""
+class _Profile(NamedTuple):
+    """What a worker has found out about itself."""
+
+    backend: str
+    notes: list[str]
+    free: int  # bytes on its host
+    has_disk: bool
+    has_files: bool
 
 
-def _sizes(paths: list[str]) -> list[int | None]:
-    return [os.path.getsize(path) if os.access(path, os.R_OK) else None for path in paths]
+def choose_hardware(job: Job, settings: Settings, reader: Reader, disk: Disk) -> Hardware:
+    """Settle on what all the workers have. Those that join later must have it too."""
+    plan, hardware = reader.plan, Hardware(settings.backend, settings.threads, disk)
+    job.check_with(partial(_probe, hardware, reader.files, False))
+    profiles = [job.profiles[worker] for worker in job.retry(job.members)]
+    notes = [note for each in profiles for note in each.notes]
+    if len(names := {each.backend for each in profiles}) > 1:
+        notes.append("Some workers have no usable GPU, so all of them use the CPU.")
+    if not all(each.has_files for each in profiles):
+        notes.append(f"Not every worker can open {plan.name}, so it is read here and sent to them.")
+        reader.files = {}
+    is_shared = all(each.has_disk for each in profiles)
+    if not (is_shared and disk.has_room(held_bytes(plan, plan.expected_rows))):
+        disk, lack = Disk(), "too small" if is_shared else "not shared by all the workers"
+        notes += [f"The scratch folder is {lack}, so they hold the graph."] * bool(plan.scratch)
+    for note in dict.fromkeys(notes):
+        job.progress.note(note)
+    hardware = Hardware("cpu" if "cpu" in names else "cuda", settings.threads, disk)
+    check_newcomers(job, hardware, reader.files)
+    return hardware
 
 
-def _read_partition(
-    columns: Columns, device: bool, limit: tuple[int, int, str], frame: Any, at: int
-) -> list[Batch]:
-    return _read(device, limit, FramePiece(frame, columns, f"The Dask data frame, partition {at}"))
+def check_newcomers(job: Job, hardware: Hardware, files: dict[File, int]) -> None:
+    """From now on, take in only workers that have this hardware and see these files."""
+    job.check_with(partial(_probe, hardware, files, True))
 
 
-def _read(device: bool, limit: tuple[int, int, str], *pieces: Piece) -> list[Batch]:
-    room, bytes_per_row, name = limit
+def _probe(hardware: Hardware, files: dict[File, int], is_late: bool, worker: Worker) -> _Profile:
+    notes: list[str] = []
+    backend = choose_backend(hardware.backend, hardware.threads, notes.append)
+    backend.load_kernels(partial(notes.append, _COMPILED), lean=True)
+    try:
+        has_files = all(file.size() == size for file, size in files.items())
+    except DifuserError:
+        has_files = False
+    has_disk = hardware.disk.is_writable()
+    if is_late and not (has_files and has_disk == bool(hardware.disk)):
+        raise ResourceError(
+            f"Worker {worker.address} cannot open the {'scratch folder' if has_files else 'input'} "
+            "that the first workers share.\nStart all the workers before the run."
+        )
+    free = replace(hardware, backend="cpu").free_bytes(worker)
+    return _Profile(backend.name, notes, free, has_disk, has_files)
 
-    def read(piece: Piece) -> list[Batch]:
-        batches, size = [], 0
-        for rows in piece.read(device):
-            size += len(rows)  # An archive shows its size only as it is read.
-            require_memory(
-                size * bytes_per_row,
-                room,
-                f"{name} has a piece that one worker must read whole, which",
-                "Divide it into more files or partitions, or give the workers more memory.",
-            )
-            batches.append(to_batch(rows))
-        return batches
 
-    return list(chain.from_iterable(on_threads(read, pieces, 1 if device else cores())))
+def check_room(job: Job, plan: Plan, holds_rows: bool) -> int:
+    """Go on with as many workers as can each take a share. Return the least room that one has."""
+    rows, free = plan.expected_rows, {each: job.profiles[each].free for each in job.members()}
+    team = sorted(free, key=lambda each: -free[each])
+
+    def needed() -> int:
+        return held_bytes(plan, min(rows, 4 * run_length(rows)) + holds_rows * rows // len(team))
+
+    while len(team) > 1 and needed() > free[team[-1]]:
+        team.pop()
+    remedy = "Add workers, give them more memory, or name a folder that they share with --scratch."
+    what = f"Loading {plan.name} on worker {team[-1].address}"
+    require_memory(needed(), free[team[-1]], what, remedy)
+    for worker in free.keys() - team:
+        job.workers.refuse(worker, "It has too little memory for a share of the graph.")
+    return free[team[-1]]

@@ -1,87 +1,97 @@
 """Choose the workers for a step: as many as have the memory for their share of it."""
 
 from collections.abc import Callable
-from typing import TypeAlias
+from dataclasses import dataclass
+from typing import NamedTuple
 
-from difuser._cluster.hardware import Hardware
-from difuser._cluster.job import Job, Tasks
+from difuser._cluster.cache import forget_spilled
+from difuser._cluster.job import Job
+from difuser._cluster.teams import Copies
+from difuser._cluster.workers import Hardware, Worker
 from difuser._engine.remedies import one_of
 from difuser._memory import require_memory
-from difuser_kernels.backend import Backend
-
-Need: TypeAlias = Callable[[Backend, int], int]
-"""The bytes that a step takes on a worker with this back end, as one of so many. It pickles."""
+from difuser._parts.needs import Bytes, Need
 
 _MOST_WORKERS = 64  # that an error suggests
 
 
+class _Figures(NamedTuple):
+    needed: int
+    free: int
+    sizes: Bytes
+
+
+@dataclass(frozen=True)
 class Room:
-    """Holds what a step needs against what the members have free."""
+    """Holds what a step needs against what the workers have free."""
 
-    def __init__(self, job: Job, hardware: Hardware) -> None:
-        self._job, self._hardware = job, hardware
+    job: Job
+    hardware: Hardware
+    copies: Copies | None  # that the step uses
+    most: int = 1 << 30  # workers
 
-    def choose(self, need: Need, most: int | None = None) -> dict[str, int]:
-        """The largest team that fits, or nobody: its workers, each with its free bytes."""
-        largest = self._largest(most)
-        if team := self._team(need, largest):
+    def choose(self, need: Need) -> dict[Worker, Bytes]:
+        """The largest team that fits, or nobody."""
+        if team := self._team(need, self._largest, False):
             return team
-        for free_some in self._job.spares:
+        for free_some in self.job.spares:
             free_some()
-        teams = (self._team(need, count) for count in range(largest, 0, -1))
+        teams = (self._team(need, count, True) for count in range(self._largest, 0, -1))
         return next(filter(None, teams), {})
 
     def require(
-        self,
-        need: Need,
-        what: str,
-        most: int | None = None,
-        remedies: Callable[[], list[str]] = list,
-    ) -> dict[str, int]:
+        self, need: Need, what: str, remedies: Callable[[], list[str]] = list
+    ) -> dict[Worker, Bytes]:
         """The same, or an error with the remedies that are known to work."""
-        while not (team := self.choose(need, most)):  # It repeats if memory came free meanwhile.
-            count = self._largest(most)
-            figures = self._figures(need, count)
-            worker = sorted(figures, key=lambda each: figures[each][0] - figures[each][1])[
-                count - 1
-            ]
-            needed, free = figures[worker]
-            advice = *remedies(), self._more_workers(need, worker, count, most)
+        while not (team := self.choose(need)):  # It repeats if memory came free meanwhile.
+            figures = self._figures(need, count := self._largest)
+            worker = sorted(figures, key=lambda w: figures[w].needed - figures[w].free)[:count][-1]
+            advice = *remedies(), self._more_workers(need, worker, count)
             require_memory(
-                needed,
-                free,
-                f"{what} on worker {worker}, one of {count},",
+                *figures[worker][:2],
+                f"{what} on worker {worker.address}, one of {count},",
                 one_of(*advice, "give the workers more memory"),
             )
         return team
 
-    def _team(self, need: Need, count: int) -> dict[str, int]:
-        figures = self._figures(need, count).items()
-        fitting = [(worker, free) for worker, (needed, free) in figures if needed <= free]
+    @property
+    def _largest(self) -> int:
+        return min(len(self.job.members()), self.most)
+
+    def _team(self, need: Need, count: int, is_short: bool) -> dict[Worker, Bytes]:
+        figures = self._figures(need, count, is_short).items()
+        fitting = [(worker, own.sizes) for worker, own in figures if own.needed <= own.free]
+        self.job.workers.has_small_ones |= count <= len(fitting) < len(figures)
         return dict(fitting[:count]) if len(fitting) >= count else {}
 
-    def _more_workers(self, need: Need, like: str, count: int, most: int | None) -> str:
-        most = min(most or _MOST_WORKERS, _MOST_WORKERS)
-        while count < most:
-            needed, free = self._figures(need, count := min(2 * count, most))[like]
-            if needed <= free:
+    def _more_workers(self, need: Need, like: Worker, count: int) -> str:
+        while count < (most := min(self.most, _MOST_WORKERS)):
+            own = self._figures(need, count := min(2 * count, most)).get(like)
+            if own and own.needed <= own.free:
                 return f"use {count} workers that each have that much free"
         return ""
 
-    def _largest(self, most: int | None) -> int:
-        members = len(self._job.members())
-        return min(members, most or members)
-
-    def _figures(self, need: Need, count: int) -> dict[str, tuple[int, int]]:
-        """What each member would need as one of so many, and what it has free."""
-        members, tasks = self._job.roster.members, Tasks(self._job)
-        hosts = [member.host for member in members]
-        asked = [
-            tasks.add(_measure, self._hardware, need, count, hosts.count(m.host), on=m.address)
-            for m in members
-        ]
-        return {m.address: pair for m, pair in zip(members, tasks.results(asked), strict=True)}
+    def _figures(self, need: Need, count: int, is_short: bool = False) -> dict[Worker, _Figures]:
+        """For each worker, as one of so many."""
+        held = self.copies.handles if self.copies else ()
+        start = _measure, self.hardware, need, count, is_short, self.copies is not None
+        return self.job.ask_each({w: (*start, w in held, w) for w in self.job.members()})
 
 
-def _measure(hardware: Hardware, need: Need, count: int, neighbours: int) -> tuple[int, int]:
-    return need(hardware.open(), count), hardware.free_bytes(neighbours)
+def _measure(
+    hardware: Hardware,
+    need: Need,
+    count: int,
+    is_short: bool,
+    uses_copy: bool,
+    has_copy: bool,
+    worker: Worker,
+) -> _Figures:
+    if is_short:
+        forget_spilled()
+    sizes = need(hardware.open(worker.threads), count)
+    edges, work = sizes.edges * (not has_copy), sizes.work
+    if hardware.backend == "cpu" and not hardware.disk:
+        work = max(work, edges)  # The chunks are there until they have been joined.
+    mapped = edges * (uses_copy and hardware.maps)
+    return _Figures(edges + work, hardware.free_bytes(worker, mapped), sizes)

@@ -1,193 +1,214 @@
-"""One shard on each worker: give each its edges, then reduce their answers in a tree."""
+"""The shards of a cluster: of RR sets, or of samples. Each worker of a team has one."""
 
 import time
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from functools import partial
-from operator import methodcaller
-from typing import Any, TypeAlias, TypeVar
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from operator import getitem
+from typing import Any, TypeVar
 
 import numpy as np
 
 from difuser._campaign.campaign import Campaign
-from difuser._cluster.copies import WholeGraph, copy_live
-from difuser._cluster.demand import Demand, choose_team
+from difuser._cluster.cache import Cached
 from difuser._cluster.graph import ClusterGraph
-from difuser._cluster.hardware import Hardware
-from difuser._cluster.job import Job, Renewed, Tasks
-from difuser._cluster.reduction import add, combine
-from difuser._cluster.residents import Resident, Residents
-from difuser._cluster.seats import Seat
-from difuser_kernels.arrays import Array, to_host
-from difuser_kernels.hashing import GOLDEN
-from difuser_kernels.samples import Samples
+from difuser._cluster.job import Job
+from difuser._cluster.room import Room
+from difuser._cluster.shuffle import pick
+from difuser._cluster.tasks import Tasks, add
+from difuser._cluster.teams import Answer, Copies, Recipe, Team, Traffic, add_answers
+from difuser._cluster.workers import Hardware, Worker
+from difuser._engine.remedies import fewer_samples
+from difuser._engine.sets import LocalSets
+from difuser._parts import chunks
+from difuser._parts.needs import TRIAL_EDGES, Bytes, Demand, sampling_bytes
+from difuser._parts.sharing import SharedBlocks, divide_candidates
+from difuser_kernels.arrays import Array
+from difuser_kernels.samples import LANES, Samples
+from difuser_kernels.sets.shard import SetShard
 from difuser_kernels.shard import Shard
 
 T = TypeVar("T")
-
-_Sum: TypeAlias = tuple[Array, int, float]
-"""A sum of answers, the bytes that moved to form it, and the seconds of its slowest shard."""
-
-
-@dataclass
-class Traffic:
-    """What selection has sent between workers."""
-
-    edge_shares: list[float] = field(default_factory=list)
-    reduced_bytes: int = 0
-    communication_seconds: float = 0.0
-    partition_seconds: float = 0.0
-
-    def add(self, moved: int, seconds: float) -> None:
-        self.reduced_bytes += moved
-        self.communication_seconds += seconds
+_Group = TypeVar("_Group", "ClusterSets", "ClusterShards")
 
 
 @dataclass(frozen=True)
-class Layout:
-    """All that a worker needs to make its shard, but for the edges."""
+class Site:
+    """A graph on a cluster, with its two directions."""
 
+    job: Job
     hardware: Hardware
-    samples: Samples
-    campaign: Campaign
-    keeps_registers: bool
+    graph: Callable[[], ClusterGraph]
+    in_edges: Copies
+    out_edges: Copies
+
+
+class ClusterSets:
+    """The `SetShards` of a cluster. Each worker has all the in-edges, and a share of the sets."""
+
+    def __init__(self, site: Site, campaign: Campaign, traffic: Traffic) -> None:
+        self._site, self._campaign = site, campaign
+        self.team = Team(site.job, self._plan, traffic)
+
+    def start(self) -> None:
+        self.most_members: int = min(self._ask(_size, "most_members"))
+        self.edges = self._site.job.retry(self._site.graph).summary.edges
+
+    def each(self, ask: Callable[[SetShard], T]) -> list[T]:
+        return self._ask(_sample, ask)
+
+    def _ask(self, function: Callable[..., T], argument: Any) -> list[T]:
+        def attempt() -> list[T]:
+            self.team.renew()
+            return self.team.ask_all(function, argument)
+
+        return self._site.job.retry(attempt)
+
+    def _plan(self, tasks: Tasks) -> dict[Worker, Recipe]:
+        site, size = self._site, self._site.graph().size
+        what = "Reverse sampling, with all the in-edges,"
+        team = Room(site.job, site.hardware, site.in_edges).require(
+            partial(sampling_bytes, size), what
+        )
+        copies, start = site.in_edges.on(team, size.in_bytes), (_open_sets, site.hardware)
+        self.team.traffic.edge_shares = [1.0] * len(team)
+        return {
+            w: (team[w].work, True, (*start, w, copies[w], self._campaign, at, len(team)))
+            for at, w in enumerate(team)
+        }
 
 
 class ClusterShards:
-    """The `Shards` of a cluster. After a worker is lost, the rest share the samples out afresh.
-
-    That takes no longer than rebuilding one shard while the others wait, and keeps the load even.
-    A new shard needs no history, as every question names the seeds so far.
-    """
+    """The `Shards` of a cluster. Under XOR sampling each has only the edges live in its blocks."""
 
     def __init__(
-        self,
-        job: Job,
-        graph: Renewed[ClusterGraph],
-        whole: WholeGraph,
-        layout: Layout,
-        traffic: Traffic,
+        self, site: Site, samples: Samples, campaign: Campaign, registers: bool, traffic: Traffic
     ) -> None:
-        self._job, self._graph, self._whole = job, graph, whole
-        self._layout, self._traffic = layout, traffic
-        self._own: list[Residents] = []
-        self._seats = Renewed(job, self._partition)
-        job.retry(self._seats.get)
+        self._site, self._samples, self._campaign = site, samples, campaign
+        self._keeps_registers = registers
+        self.team = Team(site.job, self._plan, traffic)
+
+    def start(self) -> None:
+        self._site.job.retry(partial(self._owners, 0))
 
     def __len__(self) -> int:
-        return len(self._seats.latest.workers)
+        return len(self.team.handles)
 
     def total(self, ask: Callable[[Shard], Array], upto: int) -> np.ndarray:
         def attempt() -> np.ndarray:
-            return add(*self._ask(dict.fromkeys(self._owners(upto), partial(_ask_on_host, ask))))
+            owners = dict.fromkeys(self._owners(upto), (ask,))
+            return add(*self.team.ask(SharedBlocks.total, owners))
 
-        return self._job.retry(attempt)
+        return self._site.job.retry(attempt)
 
     def score(self, seeds: np.ndarray, candidates: np.ndarray, upto: int) -> np.ndarray:
         def attempt() -> np.ndarray:
-            hands = self._deal(candidates, upto)
-            asked = {
-                worker: methodcaller("score", seeds, candidates[rows], blocks, upto)
-                for worker, (rows, blocks) in hands.items()
-            }
+            owners = self._owners(upto)
+            hands = divide_candidates(candidates, owners, len(self), upto, self._samples)
+            asked = {at: (seeds, candidates[rows], own, upto) for at, (rows, own) in hands.items()}
             scores = np.zeros((2, len(candidates), upto), dtype=np.int64)
-            for (rows, blocks), answer in zip(hands.values(), self._ask(asked), strict=True):
+            answers = self.team.ask(SharedBlocks.score, asked)
+            for (rows, blocks), answer in zip(hands.values(), answers, strict=True):
                 scores[:, rows[:, None], blocks] = answer
             return scores
 
-        return self._job.retry(attempt)
+        return self._site.job.retry(attempt)
 
     def reduce(
         self, ask: Callable[[Shard], Array], finish: Callable[[Array, Campaign], T], upto: int
     ) -> T:
         def attempt() -> T:
-            seats, workers, tasks = self._seats.get(), list(self._owners(upto)), Tasks(self._job)
-            start, root = time.perf_counter(), (_finish, seats.at[workers[0]], finish)
-            answers = [seats.add(tasks, worker, _ask, ask) for worker in workers]
-            result, moved, seconds = tasks.result(combine(tasks, _add, answers, workers, root))
-            self._traffic.add(moved, time.perf_counter() - start - seconds)
-            return result
+            owners, tasks, team = self._owners(upto), Tasks(), self.team
+            leaves = [team.add(tasks, at, SharedBlocks.sketch, ask) for at in owners]
+            root = tasks.add(_finish, finish, self._campaign, *tasks.shrink(add_answers, leaves))
+            return team.results(tasks, [root])[0]
 
-        return self._job.retry(attempt)
+        return self._site.job.retry(attempt)
 
-    def close(self) -> None:
-        for residents in self._own:
-            residents.close()
+    def _owners(self, upto: int) -> dict[int, np.ndarray]:
+        """The shards that own blocks below `upto`, each with those blocks."""
+        if (team := self.team).renew():
+            whole = max(self._site.graph().summary.edges, 1)
+            team.traffic.edge_shares = [each / whole for each in team.ask_all(_size, "edges")]
+        shares = (self._samples.share(at, len(self)) for at in range(len(self)))
+        return {at: own[own < upto] for at, own in enumerate(shares) if (own < upto).any()}
 
-    def _owners(self, upto: int) -> dict[str, np.ndarray]:
-        """The workers that own blocks below `upto`, each with those blocks."""
-        workers, samples = self._seats.get().workers, self._layout.samples
-        shares = (samples.share(at, len(workers)) for at in range(len(workers)))
-        owned = zip(workers, (blocks[blocks < upto] for blocks in shares), strict=True)
-        return {worker: blocks for worker, blocks in owned if len(blocks)}
+    def _plan(self, tasks: Tasks) -> dict[Worker, Recipe]:
+        site, samples, graph, team = self._site, self._samples, self._site.graph(), self._choose()
+        given = [(samples, self._campaign, samples.share(at, len(team))) for at in range(len(team))]
+        if not samples.uses_xor:
+            copies = site.out_edges.on(team, graph.size.out_bytes)
+            calls = [(_on_copy, copies[w], *own) for w, own in zip(team, given, strict=True)]
+            return {w: (team[w].work, True, call) for w, call in zip(team, calls, strict=True)}
+        disk, first, recipes = self.team.new_disk(site.hardware.disk), Tasks(), {}
+        start = chunks.presample, site.hardware.backend, disk, samples, len(team)
+        run = site.job.results if disk else site.job.submit
+        live = run(first, graph.on_each(first, *start))
+        for at, worker in enumerate(team):
+            lists = [pick(tasks, getitem, some, at) for some in live]
+            call = _on_partition, site.hardware, worker, given[at], *lists
+            recipes[worker] = sum(team[worker]), bool(disk), call
+        return recipes
 
-    def _deal(self, candidates: np.ndarray, upto: int) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        """Each worker's positions among the candidates, and its blocks, unless it gets none."""
-        workers, everyone = self._seats.get().workers, np.arange(len(candidates))
-        hands = {worker: (everyone, blocks) for worker, blocks in self._owners(upto).items()}
-        if upto < len(workers) and not self._layout.samples.uses_xor:
-            # Each has all the edges, so several can share a block. A vertex stays with one of
-            # them, which remembers what it reaches.
-            turns = candidates.astype(np.uint32) * np.uint32(GOLDEN) >> 16
-            for at, worker in enumerate(workers):
-                team = len(workers[at % upto :: upto])
-                hands[worker] = everyone[turns % team == at // upto], np.array([at % upto])
-        return {worker: hand for worker, hand in hands.items() if len(hand[0])}
+    def _choose(self) -> dict[Worker, Bytes]:
+        site, samples, graph = self._site, self._samples, self._site.graph()
 
-    def _ask(self, questions: Mapping[str, Callable[[Seat], np.ndarray]]) -> list[np.ndarray]:
-        seats = self._seats.get()
-        waited, answers = seats.waited, seats.ask_each(questions) if questions else []
-        self._traffic.add(sum(answer.nbytes for answer in answers), seats.waited - waited)
-        return answers
+        @cache
+        def trial() -> list[chunks.Chunk]:
+            tasks, step = Tasks(), graph.summary.edges // TRIAL_EDGES + 1
+            return site.job.results(tasks, graph.on_each(tasks, chunks.thin, step))
 
-    def _partition(self) -> Residents[Seat]:
-        job, graph, layout, start = self._job, self._graph.get(), self._layout, time.perf_counter()
-        self._whole.drop()  # The team may differ, and its room should not count old copies.
-        hardware, samples = layout.hardware, layout.samples
-        demand = Demand.of(job, graph, samples, layout.keeps_registers)
-        workers = choose_team(job, hardware, demand)
-        blocks = {worker: samples.share(at, len(workers)) for at, worker in enumerate(workers)}
-        if samples.uses_xor:
-            tasks = Tasks(job)
-            expected = tasks.result(tasks.add(_expected_edges, hardware, demand, len(workers)))
-            copies = copy_live(job, graph, hardware, samples, blocks, expected)
-        else:
-            copies = self._whole.make(workers)
-        makers = {w: (Seat, copies.at[w], samples, layout.campaign, blocks[w]) for w in workers}
-        seats: Residents[Seat] = Residents(job, Tasks(job), makers)
-        self._own = [seats, copies] if samples.uses_xor else [seats]
-        self._traffic.edge_shares = [size / max(graph.size.edges, 1) for size in seats.ask(_edges)]
-        self._traffic.partition_seconds += time.perf_counter() - start
-        return seats
+        def terms(kind: Samples) -> tuple[Room, Demand]:
+            room = Room(site.job, site.hardware, site.out_edges)
+            if kind.uses_xor:  # Each worker then needs a block of its own.
+                room = replace(room, copies=None, most=kind.blocks)
+            edges = trial() if kind.uses_xor else []
+            return room, Demand(graph.size, edges, kind, self._keeps_registers)
+
+        def fits(**changes: Any) -> bool:
+            return bool(Room.choose(*terms(replace(samples, **changes))))
+
+        def remedies() -> list[str]:
+            fewer = fewer_samples(lambda blocks: fits(count=blocks * LANES), samples.blocks)
+            sorts = samples.sampling != "fasst" and fits(sampling="fasst")
+            return [fewer, f"pass --sampling fasst --samples {samples.count}" * sorts]
+
+        return Room.require(*terms(samples), "The shard", remedies)
 
 
-def _expected_edges(hardware: Hardware, demand: Demand, workers: int) -> int:
-    return demand.edges(hardware.open(threads=1), workers)
+@contextmanager
+def started(shards: _Group) -> Iterator[_Group]:
+    """Place a group's shards, and free them on exit."""
+    with closing(shards.team):
+        shards.start()
+        yield shards
 
 
-def _edges(seat: Seat) -> int:
-    return len(seat.edges)
+def _open_sets(hardware: Hardware, worker: Worker, copy: Cached, *given: Any) -> LocalSets:
+    (backend, graph), (campaign, *share) = copy.get(), given
+    return LocalSets(backend, graph, campaign, hardware.free_bytes(worker), *share)
 
 
-def _ask(seat: Seat, ask: Callable[[Shard], Array]) -> _Sum:
-    start = time.perf_counter()
-    answer = ask(seat.shard)
-    return answer, 0, time.perf_counter() - start
+def _on_copy(copy: Cached, *given: Any) -> SharedBlocks:
+    return SharedBlocks(*copy.get(), *given)
 
 
-def _ask_on_host(ask: Callable[[Shard], Array], seat: Seat) -> np.ndarray:
-    return to_host(ask(seat.shard))
+def _on_partition(hardware: Hardware, worker: Worker, given: tuple, *lists: tuple) -> SharedBlocks:
+    backend = hardware.open(worker.threads)
+    edges = backend.assemble([chunks.open_list(backend, some) for some in lists], given[1].vertices)
+    return SharedBlocks(backend, edges, *given)
 
 
-def _add(*sums: _Sum) -> _Sum:
-    answers, moved, seconds = zip(*sums, strict=True)
-    return add(*answers), sum(moved) + sum(answer.nbytes for answer in answers[1:]), max(seconds)
+def _size(shard: Any, name: str) -> int:
+    return getattr(shard, name)
 
 
-def _finish(
-    seat: Resident[Seat], finish: Callable[[Array, Campaign], Any], *sums: _Sum
-) -> tuple[Any, int, float]:
-    start = time.perf_counter()
-    total, moved, seconds = _add(*sums)
-    result = finish(total, seat.value.campaign)
-    return result, moved, seconds + time.perf_counter() - start
+def _sample(sets: LocalSets, ask: Callable[[SetShard], T]) -> T:
+    return ask(sets.shard)
+
+
+def _finish(finish: Callable[[Array, Campaign], Any], campaign: Campaign, *sums: Answer) -> Answer:
+    start = time.monotonic()
+    total, moved, seconds = add_answers(*sums)
+    return finish(total, campaign), moved, seconds + time.monotonic() - start

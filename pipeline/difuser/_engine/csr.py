@@ -8,10 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from difuser._campaign.campaign import Campaign
-from difuser._clean.csr_graph import CsrGraph
+from difuser._clean.csr_graph import CsrGraph, under_constant
 from difuser._clean.graph import Graph
 from difuser._clean.linear_threshold import check_weight, edge_floors, floor_bytes
-from difuser._clean.probability import any_of
 from difuser._clean.threads import slice_length
 from difuser._clean.variants import Variant
 from difuser._engine.backends import cpu_backend
@@ -22,7 +21,7 @@ from difuser_kernels.backend import Backend
 from difuser_kernels.cpu.sets.describing import describe
 from difuser_kernels.cpu.threads import ThreadPool
 from difuser_kernels.csr import Csr, Sparse
-from difuser_kernels.edges import EdgeList, Edges, to_thresholds
+from difuser_kernels.edges import EdgeList, Edges
 from difuser_kernels.hashing import WORD
 from difuser_kernels.host import cores, using_threads
 from difuser_kernels.sets.in_edges import InEdges
@@ -58,10 +57,7 @@ class CsrEngine(LocalEngine):
         return CsrEngine(graph, variant.model, backend, variant.blocked)
 
     def on_host(self) -> Graph | CsrGraph:
-        if self._blocked is None:
-            return self._graph
-        graph = self._graph.by_source()
-        return replace(graph, edges=graph.edges.dead_into(self._blocked))
+        return self._graph.without(() if self._blocked is None else self._blocked.tolist())
 
     @cached_property
     def in_edges(self) -> InEdges:
@@ -133,9 +129,7 @@ class CsrEngine(LocalEngine):
         return not len(places) or (are_few and not self._is_linear and bool(counts.all()))
 
     def _under_a_constant(self, csr: Csr, probability: float, pool: ThreadPool) -> InEdges:
-        places, counts = self._graph.repeats(by_target=True)
-        usual = int(to_thresholds(np.array([probability]))[0])
-        thresholds = to_thresholds(any_of(np.full(len(places), probability), counts))
+        usual, (places, thresholds) = under_constant(probability, self._graph.repeats(True))
         places, thresholds = places[thresholds > usual], thresholds[thresholds > usual]
         records, targets = describe(csr.offsets, usual, pool), csr.owners_at(places)
         words = thresholds.astype(np.uint64) << np.uint64(32) | records[targets, 1] & WORD

@@ -34,7 +34,7 @@ def device_count(devices: str | None) -> int:
     return visible if find_spec("dask_cuda") else 0
 
 
-def cuda_cluster(options: ClusterOptions) -> Any:
+def cuda_cluster(options: ClusterOptions, nanny: type | None = None) -> Any:
     """A started LocalCUDACluster on loopback, with an RMM pool, and UCX where it is installed."""
     dask_cuda = require("dask_cuda", "cuda13", "A cluster of GPUs")
     import dask
@@ -52,11 +52,13 @@ def cuda_cluster(options: ClusterOptions) -> Any:
     return dask_cuda.LocalCUDACluster(
         CUDA_VISIBLE_DEVICES=names,
         n_workers=options.workers,
+        worker_class=nanny,
         protocol=protocol,
         **transports,
         rmm_pool_size=pool_size or _FIRST_POOL_SIZE,
         rmm_track_allocations=True,  # tells how much of the pool is free
         device_memory_limit=None,  # Shards must stay where they are, and check their own memory.
+        memory_limit=None,  # A limit would count the mapped graph against every worker.
         host="127.0.0.1",
         dashboard_address=None,
         scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},

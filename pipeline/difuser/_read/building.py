@@ -6,7 +6,7 @@ Other labels must all be known first, so their rows are kept or, if they do not 
 """
 
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -27,8 +27,8 @@ from difuser._progress import Progress
 from difuser._read.limits import check_building
 from difuser._read.plan import Piece, Plan, ReadyPiece
 from difuser._read.text.delimited import TextPiece
-from difuser_kernels.cpu.ranges.numbering import Numbering, SeenIds
-from difuser_kernels.cpu.ranges.runs import PAIR_BYTES, Pairs, Runs
+from difuser_kernels.cpu.ranges.numbering import Numbering, SeenIds, number_ids
+from difuser_kernels.cpu.ranges.runs import PAIR_BYTES, Pairs, Run, Runs, partition, run_length
 from difuser_kernels.cpu.threads import ThreadPool
 from difuser_kernels.host import cores, free_bytes
 from difuser_kernels.space import Space
@@ -46,37 +46,83 @@ def build(
     plan: Plan, expected_rows: int, random_seed: int, space: Space, progress: Progress
 ) -> CsrGraph:
     """The in-edges are built now, and the out-edges when they are needed."""
-    pieces = (replace(p, is_tuned=True) if isinstance(p, TextPiece) else p for p in plan.pieces)
-    plan, pairs = replace(plan.counting(), pieces=tuple(pieces)), expected_rows << plan.undirected
+    plan, pairs = for_building(plan), expected_rows << plan.undirected
     row_bytes = PAIR_BYTES + 4 + 12 * (plan.columns.numbers is not None)
     require_disk(pairs * row_bytes - space.memory, space.folder, f"Loading {plan.name}")
     check_building(plan.name, 0, 0, free_bytes())
     builder = _Builder(plan, expected_rows, space, progress)
-    with explaining_writes(space):
+    with explaining_writes(space.folder):
         try:
             return builder.graph(builder.partition_by_id, random_seed)
         except _NotPlain:
             return builder.graph(builder.partition_by_number, random_seed)
 
 
+def for_building(plan: Plan) -> Plan:
+    """The plan with text parsed by a kernel, and with any counts that the rows have."""
+    pieces = (replace(p, is_tuned=True) if isinstance(p, TextPiece) else p for p in plan.pieces)
+    return replace(plan, pieces=tuple(pieces)).counting()
+
+
+def note_ids(seen: SeenIds, rows: Rows) -> bool:
+    """Whether the labels are integers from 0 up to 2³¹, which are then added to those seen."""
+    ends = rows.sources, rows.targets
+    return rows.labels is None and all(ids.dtype == np.int32 and seen.add(ids) for ids in ends)
+
+
+def label_ids(plan: Plan, bitmap: np.ndarray, tally: Tally) -> tuple[pd.Index, Numbering]:
+    """The labels of a graph whose rows name these ids, and the numbering of the ids."""
+    ids, numbers = number_ids(bitmap)
+    labels = plan.vertices(pd.Index(ids, dtype=np.int64, copy=False), tally)
+    if len(labels) > len(ids):  # The file declares more vertices, which have no gaps.
+        numbers = Numbering.starting_at(int(labels[0]))
+    return labels, numbers
+
+
+def renumber(batches: list[Rows], labels: pd.Index, name: str) -> None:
+    """Replace each batch by one whose ends are vertex numbers."""
+    for at, number in enumerate(numbering(labels, batches)):
+        ends = [number(each) for each in (batches[at].sources, batches[at].targets)]
+        if not all(((each >= 0) & (each < len(labels))).all() for each in ends):
+            raise _changed(name)
+        sources, targets = (each.astype(np.int32) for each in ends)
+        batches[at] = replace(batches[at], sources=sources, targets=targets, labels=None)
+
+
+def run_of(batches: Sequence[Rows], undirected: bool) -> Run | None:
+    """The rows and any mirrors of them, partitioned by target, unless there are none."""
+    parts = [Pairs(rows.targets, rows.sources, rows.numbers) for rows in batches]
+    for rows in batches:
+        if undirected or rows.both_ways is not None:
+            which = slice(None) if undirected else rows.both_ways
+            numbers = None if rows.numbers is None else rows.numbers[which]
+            parts.append(Pairs(rows.sources[which], rows.targets[which], numbers, True))
+    return partition(parts) if any(len(part.owners) for part in parts) else None
+
+
+def _changed(name: str) -> InputError:
+    return InputError(f"{name} changed while it was read.\nRun again.")
+
+
 class _Builder:
     def __init__(self, plan: Plan, expected_rows: int, space: Space, progress: Progress) -> None:
         self._plan, self._expected, self._space = plan, expected_rows, space
         self._progress, self._free = progress, free_bytes()
+        self._length = run_length(expected_rows << plan.undirected)
 
     def graph(
-        self, partition: Callable[[Runs], tuple[pd.Index, Numbering, Tally]], random_seed: int
+        self, fill: Callable[[Runs], tuple[pd.Index, Numbering, Tally]], random_seed: int
     ) -> CsrGraph:
         plan, space = self._plan, self._space
 
         def watch(share: float) -> None:
             self._progress.update("load", _READING + (1 - _READING) * share, 1)
 
-        with closing(Runs(space, self._expected << plan.undirected)) as runs:
-            labels, numbers, tally = partition(runs)
+        with closing(Runs(space)) as runs:
+            labels, numbers, tally = fill(runs)
             check_building(plan.name, len(labels), 0, self._free)
             has_mirrors = plan.undirected or tally.undirected > 0
-            cleaner = RangeCleaner(runs, numbers, len(labels), plan.probability, has_mirrors)
+            cleaner = RangeCleaner(runs, numbers, range(len(labels)), plan.probability, has_mirrors)
             by_target, merged = cleaner.in_edges(space, ThreadPool(cores()), watch)
         pa.system_memory_pool().release_unused()  # The threads' heaps still hold their batches.
         summary = plan.summarize(len(labels), tally + merged, look_alikes(labels))
@@ -88,50 +134,35 @@ class _Builder:
         seen = SeenIds()
 
         def check(rows: Rows) -> None:
-            for ids in rows.sources, rows.targets:
-                if rows.labels is not None or ids.dtype != np.int32 or not seen.add(ids):
-                    raise _NotPlain
+            if not note_ids(seen, rows):
+                raise _NotPlain
 
         add = partial(self._add, runs)
-        tally = self._read(self._plan.pieces, runs.length, add, check, (0, _READING))
-        ids, numbers = seen.finish()
-        labels = self._plan.vertices(pd.Index(ids, dtype=np.int64, copy=False), tally)
-        if len(labels) > len(ids):  # The file declares more vertices, which have no gaps.
-            numbers = Numbering.starting_at(int(labels[0]))
-        return labels, numbers, tally
+        tally = self._read(self._plan.pieces, self._length, add, check, (0, _READING))
+        return *label_ids(self._plan, seen.bitmap, tally), tally
 
     def partition_by_number(self, runs: Runs) -> tuple[pd.Index, Numbering, Tally]:
         census = _Census(self._plan.name, self._space.memory // 2, self._free)
-        tally = self._read(self._plan.pieces, runs.length, census.add, None, (0, _READING / 2))
+        tally = self._read(self._plan.pieces, self._length, census.add, None, (0, _READING / 2))
         labels = self._plan.vertices(census.labels(), tally)
-        changed = InputError(f"{self._plan.name} changed while it was read.\nRun again.")
 
         def add(batches: list[Rows]) -> None:
-            for at, number in enumerate(numbering(labels, batches)):
-                ends = [number(each) for each in (batches[at].sources, batches[at].targets)]
-                if not all(((each >= 0) & (each < len(labels))).all() for each in ends):
-                    raise changed
-                sources, targets = (each.astype(np.int32) for each in ends)
-                batches[at] = replace(batches[at], sources=sources, targets=targets, labels=None)
+            renumber(batches, labels, self._plan.name)
             self._add(runs, batches)
 
         # Numbering hashes all the labels, so it needs more rows at once than there are labels.
         is_hashed = labels.dtype != np.int64
-        length = max(runs.length, len(labels) * (_ROWS_A_LABEL if census.kept and is_hashed else 1))
+        length = max(
+            self._length, len(labels) * (_ROWS_A_LABEL if census.kept and is_hashed else 1)
+        )
         pieces = census.kept or self._plan.pieces
         if self._read(pieces, length, add, None, (_READING / 2, _READING)) != tally:
-            raise changed
+            raise _changed(self._plan.name)
         return labels, Numbering.starting_at(0), tally
 
     def _add(self, runs: Runs, batches: list[Rows]) -> None:
-        parts = [Pairs(rows.targets, rows.sources, rows.numbers) for rows in batches]
-        for rows in batches:
-            if self._plan.undirected or rows.both_ways is not None:
-                which = slice(None) if self._plan.undirected else rows.both_ways
-                numbers = None if rows.numbers is None else rows.numbers[which]
-                parts.append(Pairs(rows.sources[which], rows.targets[which], numbers, True))
-        if any(len(part.owners) for part in parts):
-            runs.add(runs.partition(parts))
+        if run := run_of(batches, self._plan.undirected):
+            runs.add(run)
 
     def _read(
         self,

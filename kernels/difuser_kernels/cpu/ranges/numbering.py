@@ -35,15 +35,20 @@ class SeenIds:
         self._largest.append(largest := _mark(frozen(ids, np.uint32), self._bitmap))
         return largest <= MAX_VERTICES
 
-    def finish(self) -> tuple[range | np.ndarray, Numbering]:
-        """The ids in order, and their numbering."""
-        bitmap = self._bitmap[: max(self._largest) // 64 + 1]
-        before = np.empty(len(bitmap), dtype=np.uint32)
-        count, first, last = _count(bitmap, before)
-        if count == last - first + 1:
-            return range(first, last + 1), Numbering.starting_at(first)
-        _list(bitmap, ids := np.empty(count, dtype=np.int64))
-        return ids, Numbering(0, bitmap, before)
+    @property
+    def bitmap(self) -> np.ndarray:
+        """uint64: a bit for each id up to the largest."""
+        return self._bitmap[: max(self._largest) // 64 + 1]
+
+
+def number_ids(bitmap: np.ndarray) -> tuple[range | np.ndarray, Numbering]:
+    """The ids in a bitmap in order, and their numbering."""
+    before = np.empty(len(bitmap), dtype=np.uint32)
+    count, first, last = _count(bitmap, before)
+    if count == last - first + 1:
+        return range(first, last + 1), Numbering.starting_at(first)
+    _list(bitmap, ids := np.empty(count, dtype=np.int64))
+    return ids, Numbering(0, bitmap, before)
 
 
 @inlined

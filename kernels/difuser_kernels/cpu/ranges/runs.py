@@ -7,8 +7,8 @@ gathered pair is one key: `owner << 32 | neighbour << 1 | is_mirrored`.
 
 import os
 import threading
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import IO, NamedTuple
 
@@ -43,47 +43,66 @@ class Range(NamedTuple):
 
 
 @dataclass
-class _Run:
+class Run:
+    """Pairs by ascending bucket."""
+
     starts: np.ndarray  # of each bucket
     columns: list[np.ndarray]  # the pairs, and any numbers. They have no rows once they are spilled
     positions: list[int] | None = None  # of the columns in the file
     released: int = 0  # pairs
 
 
+def run_length(pairs: int) -> int:
+    """Longer runs take more memory, and shorter ones make for smaller reads."""
+    return min(max(pairs // _RUNS, _LEAST_RUN), _LONGEST_RUN)
+
+
+def partition(parts: Sequence[Pairs]) -> Run:
+    """Make a run of some pairs, in order within each bucket. There is at least one."""
+    most = max(int(part.owners.max(initial=0)) for part in parts)
+    starts = np.zeros((most >> BUCKET_BITS) + 2, dtype=np.int64)
+    for part in parts:
+        _count(frozen(part.owners, np.uint32), BUCKET_BITS, starts[1:])
+    cursors, like = starts.cumsum(out=starts).copy(), parts[0].numbers
+    columns = [pages.zeros(3 * starts[-1], np.uint16).reshape(-1, 3)]
+    columns += [] if like is None else [np.empty((starts[-1], *like.shape[1:]), like.dtype)]
+    for owners, neighbours, numbers, is_mirrored in parts:
+        places = np.empty(0 if numbers is None else len(owners), dtype=np.int64)
+        ends = frozen(owners, np.uint32), frozen(neighbours, np.uint32)
+        _place(*ends, int(is_mirrored), BUCKET_BITS, cursors, columns[0].ravel(), places)
+        if numbers is not None:
+            columns[1][places] = numbers
+    return Run(starts, columns)
+
+
+def bucket_sizes(runs: Iterable[Run]) -> np.ndarray:
+    """The pairs in each bucket, up to the last that a run has."""
+    each = [np.diff(run.starts) for run in runs]
+    sizes = np.zeros(max(map(len, each), default=0), dtype=np.int64)
+    for some in each:
+        sizes[: len(some)] += some
+    return sizes
+
+
 class Runs:
     """Threads add runs, and then gather ranges. Runs that do not fit go to one scratch file."""
 
-    def __init__(self, space: Space, expected_pairs: int) -> None:
-        self.length = min(max(expected_pairs // _RUNS, _LEAST_RUN), _LONGEST_RUN)
-        """Of a run. Longer ones take more memory, and shorter ones make for smaller reads."""
-        self.most_id = -1  # of an owner
+    def __init__(self, space: Space) -> None:
         self._space, self._lock = space, threading.Lock()
-        self._runs: list[_Run] = []
+        self._runs: list[Run] = []
         self._file: IO[bytes] | None = None
+
+    @classmethod
+    def borrowing(cls, runs: Iterable[Run]) -> "Runs":
+        """Runs whose memory belongs to someone else, and so is never discarded."""
+        held = cls(Space(0))
+        held._runs = [replace(run, released=int(run.starts[-1])) for run in runs]
+        return held
 
     def __len__(self) -> int:
         return sum(int(run.starts[-1]) for run in self._runs)
 
-    def partition(self, parts: Sequence[Pairs]) -> _Run:
-        """Make a run of some pairs, in order within each bucket. There is at least one."""
-        most = max(int(part.owners.max(initial=0)) for part in parts)
-        starts = np.zeros((most >> BUCKET_BITS) + 2, dtype=np.int64)
-        for part in parts:
-            _count(frozen(part.owners, np.uint32), BUCKET_BITS, starts[1:])
-        cursors, like = starts.cumsum(out=starts).copy(), parts[0].numbers
-        columns = [pages.zeros(3 * starts[-1], np.uint16).reshape(-1, 3)]
-        columns += [] if like is None else [np.empty((starts[-1], *like.shape[1:]), like.dtype)]
-        for owners, neighbours, numbers, is_mirrored in parts:
-            places = np.empty(0 if numbers is None else len(owners), dtype=np.int64)
-            ends = frozen(owners, np.uint32), frozen(neighbours, np.uint32)
-            _place(*ends, int(is_mirrored), BUCKET_BITS, cursors, columns[0].ravel(), places)
-            if numbers is not None:
-                columns[1][places] = numbers
-        with self._lock:
-            self.most_id = max(self.most_id, most)
-        return _Run(starts, columns)
-
-    def add(self, run: _Run) -> None:
+    def add(self, run: Run) -> None:
         """Keep a run after those that were added before it."""
         with self._lock:
             if not self._space.claim(sum(column.nbytes for column in run.columns)):
@@ -98,11 +117,9 @@ class Runs:
 
     def ranges(self, most_pairs: int) -> list[Range]:
         """Cut the owners into ranges. Only a single owner's has much more than `most_pairs`."""
-        sizes = np.zeros((self.most_id >> BUCKET_BITS) + 1, dtype=np.int64)
-        for run in self._runs:
-            sizes[: len(run.starts) - 1] += np.diff(run.starts)
-        ranges = []
+        sizes, ranges = bucket_sizes(self._runs), []
         for first, last in _cut(sizes, min(RANGE_PAIRS, most_pairs)):
+            first += int(np.argmax(sizes[first:last] > 0))
             low, high = first << BUCKET_BITS, last << BUCKET_BITS
             if last - first > 1 or sizes[first] <= most_pairs:
                 ranges.append(Range(low, high))
@@ -146,7 +163,7 @@ class Runs:
             if self._file:
                 self._file.close()
 
-    def _read(self, run: _Run, first: int, last: int) -> list[np.ndarray]:
+    def _read(self, run: Run, first: int, last: int) -> list[np.ndarray]:
         """A run's columns for some buckets."""
         most = len(run.starts) - 1
         start, stop = int(run.starts[min(first, most)]), int(run.starts[min(last, most)])

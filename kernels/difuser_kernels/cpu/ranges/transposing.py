@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 
 import numpy as np
 
 from difuser_kernels import pages
 from difuser_kernels.cpu.compiling import kernel, uint64
 from difuser_kernels.cpu.ranges.numbering import Numbering
-from difuser_kernels.cpu.ranges.runs import Pairs, Range, Runs
+from difuser_kernels.cpu.ranges.runs import Pairs, Range, Runs, partition, run_length
 from difuser_kernels.cpu.threads import ThreadPool
 from difuser_kernels.csr import Csr
 from difuser_kernels.hashing import WORD
@@ -24,28 +25,20 @@ def transpose(
     watch: Callable[[float], None],
 ) -> tuple[Csr, np.ndarray | None]:
     """The other direction, and any uint32 `column` in its order. `watch` hears the share done."""
-    offsets, numbering = pages.zeros(csr.vertices + 1, np.int64), Numbering.starting_at(0)
+    offsets = pages.zeros(csr.vertices + 1, np.int64)
 
     def pairs_in(span: slice) -> list[Pairs]:
         numbers = None if column is None else column[span]
         return [Pairs(csr.neighbours[span], csr.owners_in(span), numbers)]
 
-    def group(owners: Range) -> tuple[np.ndarray, np.ndarray | None]:
-        keys, numbers = runs.gather(owners, numbering)
-        grouped, degrees = np.empty(len(keys), np.int32), offsets[1:][owners.low : owners.high]
-        places = np.empty(0 if numbers is None else len(keys), dtype=np.int64)
-        _group(keys, owners.low, degrees, np.empty_like(degrees), grouped, places)
-        return grouped, None if numbers is None else numbers[places]
-
-    with closing(Runs(space, len(csr))) as runs:
-        for run in pool.in_order(
-            lambda span: runs.partition(pairs_in(span)), csr.spans(runs.length)
-        ):
+    with closing(Runs(space)) as runs:
+        spans = csr.spans(run_length(len(csr)))
+        for run in pool.in_order(lambda span: partition(pairs_in(span)), spans):
             runs.add(run)
             watch(len(runs) / len(csr) / 2)
         neighbours = Column(space, np.int32, len(csr))
         turned = Column(space, np.uint32, 0 if column is None else len(csr))
-        ranges = runs.ranges(most_pairs)
+        ranges, group = runs.ranges(most_pairs), partial(group_range, runs, offsets[1:])
         for owners, (grouped, numbers) in zip(ranges, pool.in_order(group, ranges), strict=True):
             neighbours.append(grouped)
             if numbers is not None:
@@ -54,6 +47,17 @@ def transpose(
             watch((1 + len(neighbours) / len(csr)) / 2)
     other = Csr(offsets.cumsum(out=offsets), neighbours.finish())
     return other, None if column is None else turned.finish()
+
+
+def group_range(
+    runs: Runs, degrees: np.ndarray, owners: Range
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """A range's neighbours and numbers, grouped by owner. It fills in the owners' degrees."""
+    keys, numbers = runs.gather(owners, Numbering.starting_at(0))
+    grouped, own = np.empty(len(keys), np.int32), degrees[owners.low : owners.high]
+    places = np.empty(0 if numbers is None else len(keys), dtype=np.int64)
+    _group(keys, owners.low, own, np.empty_like(own), grouped, places)
+    return grouped, None if numbers is None else numbers[places]
 
 
 @kernel
