@@ -14,6 +14,7 @@ import pytest
 import difuser
 from difuser._campaign.campaign import Campaign
 from difuser._cluster import reading, shuffle, tasks
+from difuser._cluster.shards import ClusterSets
 from difuser._placement import open_engine
 from difuser._progress import Progress
 from difuser._request.cluster import ClusterOptions
@@ -71,6 +72,14 @@ def test_reverse_sets(client_with, workers):
     assert_as_embedded(client, ROWS, probability="wc", model="lt", **campaign, **settings)
 
 
+def test_shards_that_exchange_their_visits_give_the_same_seeds(client_with, monkeypatch):
+    asked, each = [], ClusterSets.each
+    monkeypatch.setattr(ClusterSets, "each", lambda s, ask: asked.append(ask) or each(s, ask))
+    monkeypatch.setattr("difuser._cluster.shards.LONG_PASS", 0)
+    assert_as_embedded(client_with(3), interactions(5000, 40_000), samples=None, k=30)
+    assert any("function _gather" in repr(ask) for ask in asked)
+
+
 def test_a_certificate(client):
     settings = QUICK | {"probability": 0.1, "samples": None, "tolerance": 0.05, "guarantee": 0.7}
     there, here = (difuser.maximize(ROWS, client=where, **settings) for where in (client, None))
@@ -116,6 +125,7 @@ def test_many_pieces_and_ranges_in_a_deep_tree(
     monkeypatch.setattr(reading, "PIECE_BYTES", 100_000)
     monkeypatch.setattr(shuffle, "run_length", lambda _: 30_000)
     monkeypatch.setattr(tasks, "FAN_IN", 2)
+    monkeypatch.setattr("difuser._cluster.shards.LONG_PASS", 0)
     rows = interactions(400_000, 160_000) * (1 if labels == "ids" else 1 << 20)
     rows = pd.concat([rows, rows[:999]])
     rows.to_csv(path := tmp_path / "edges.txt", sep="\t", index=False, header=False)

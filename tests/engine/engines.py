@@ -1,6 +1,7 @@
 """Engines over generated graphs, with one shard or several."""
 
 from contextlib import contextmanager
+from operator import methodcaller
 
 import numpy as np
 import pandas as pd
@@ -58,6 +59,12 @@ class SplitEngine(EmbeddedEngine):
 class SplitSets(list):
     def each(self, ask):
         return [ask(part.shard) for part in self]
+
+    def draw(self, batches, cutoff):
+        return self.each(methodcaller("draw", batches, cutoff))
+
+    def gather(self, batches, listed, with_hits):
+        return self.each(methodcaller("gather", batches, listed, with_hits))
 
     @property
     def edges(self):

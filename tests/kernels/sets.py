@@ -56,6 +56,11 @@ def answers(shards, batches):
     batches = tuple(batch for batch in batches if batch.kept)
     counts = sum(shard.gather(batches, everyone).counts for shard in shards)
     coverage = merge([shard.gather(batches, listed, with_hits=True) for shard in shards])
+    if hasattr(shards[0], "gather_part"):
+        visits = [shard.visits(batches) for shard in shards]
+        parts = [s.gather_part(batches, listed, [v[s.part] for v in visits]) for s in shards]
+        assert np.array_equal(merge(parts).hits, coverage.hits)
+        assert members_of(merge(parts)) == members_of(coverage)
     work = sum(shard.work_at(batches, everyone) for shard in shards)
     found += [counts, members_of(coverage), coverage.hits, work]
     found += [to_host(shards[0]._hub_scores())]

@@ -171,6 +171,18 @@ def test_skips_are_geometric_to_six_places(p):
     assert_allclose(chances, p * (1 - p) ** gaps, atol=min(1e-6, p / 1000 + 1e-9))
 
 
+@pytest.mark.parametrize("sets", [100, 140_000])
+def test_visits_keep_their_counts_beyond_16_bits(sets):
+    backend, root = (
+        CpuBackend(2),
+        Population(np.array([1], np.int32), np.ones(1), np.ones(2, bool), None),
+    )
+    graph = backend.transpose(edges_of(2, [0], [1], 0.5))
+    shards = [backend.set_shard(graph, root, share, 2) for share in range(2)]
+    visits = sum(shard.visits((Batch(1, 0, sets),)).astype(int) for shard in shards)
+    assert visits[1] == sets
+
+
 def test_whole_rates_need_no_kernel_of_their_own():
     backend = CpuBackend(1)
     shard = backend.set_shard(backend.transpose(edges_of(2, [0], [1], 0.5)), everyone(2), 0, 1)

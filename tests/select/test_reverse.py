@@ -19,6 +19,7 @@ from difuser._select.reverse.store import Store
 from difuser_kernels.cpu import CpuBackend
 from difuser_kernels.sets import reference
 from difuser_kernels.sets.batch import Batch
+from difuser_kernels.sets.shard import Cutoff
 from tests.engine.engines import (
     SplitEngine,
     SplitSets,
@@ -115,6 +116,29 @@ def test_four_shards_give_the_same_seeds_in_few_rounds(monkeypatch, probability,
     one, four = (choose(graph, shards=shards, k=k).seeds.tolist() for shards in (1, 4))
     assert one == four
     assert 0 < len(rounds) <= 25
+
+
+@pytest.mark.parametrize("errors", [0.0, 2.0])
+@pytest.mark.parametrize("allowance", [None, 2.5])
+@pytest.mark.parametrize("shards", [2, 7])
+def test_a_list_from_several_shards_has_all_that_pass_and_few_others(
+    monkeypatch, shards, allowance, errors
+):
+    monkeypatch.setattr("difuser._select.reverse.tuning.ROUND_WORK", 0)
+    graph = random_graph(1, 3000, 20_000, "wc")
+    everyone = np.arange(graph.summary.vertices, dtype=np.int32)
+    campaign = Campaign(len(everyone), costs=PerVertex(everyone, everyone % 4 * 1.0))
+    costs = campaign.divisors(everyone, per_cost=allowance is not None)
+    with SplitEngine(graph, "ic", shards).sets(campaign) as sets:
+        store = Store(sets, campaign, campaign.first_batch(3))
+        store.draw(4.0)
+        counts = store.gather_listed(everyone).counts
+        for priority in 150.0, 60.0, 55.0, 9.0:
+            cutoff = Cutoff(priority, allowance, errors, own=4)
+            passes = (cutoff.most_gain(counts) > priority * costs) & (costs <= (allowance or 1))
+            listed = store.gather(cutoff, everyone[:0]).vertices
+            assert np.isin(everyone[passes], listed).all()
+            assert 0 < len(listed) < 2 * passes.sum()
 
 
 def test_small_accounts_with_weak_edges_to_hubs_are_found():

@@ -4,7 +4,6 @@ Every operation names all the batches that it rests on, so a shard's state only 
 new shard gives the same answer. Answers are integers on the host, and add up over the shards.
 """
 
-import math
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -42,23 +41,29 @@ class Cutoff:
     def most_gain(self, counts: Array) -> Array:
         return counts + self.errors * array_module(counts).sqrt((counts - self.own).clip(min=0))
 
-    def least_count(self, gain: float) -> float:
-        """The inverse of `most_gain`."""
-        beyond, half = max(gain - self.own, 0), self.errors / 2
-        return gain - self.errors * (math.sqrt(beyond + half**2) - half)
+    def least_count(self, costs: Array = 1.0) -> Array:
+        """Vertices with these costs pass if they are in more sets. It inverts `most_gain`."""
+        gains = self.priority * costs
+        beyond, half = (gains - self.own) * (gains > self.own), self.errors / 2
+        return gains - self.errors * ((beyond + half**2) ** 0.5 - half)
 
-    def on_one_of(self, shares: int) -> int:
-        """Without costs, a vertex that passes is in more sets than this on one of the shards."""
-        return int(self.least_count(self.priority) / shares)
+    def on_one_of(self, shares: int, costs: Array = 1.0) -> Array:
+        """One of so many shards names the vertices that are in more of its sets than this.
+
+        An even share of `least_count` would name all that pass. Less than that lets the counts
+        that come with the names rule most of the others out (Cao and Wang's TPUT).
+        """
+        return self.least_count(costs) / (shares + (shares - 1) / 2) // 1
 
 
 class Drawn(NamedTuple):
     counters: np.ndarray  # of the last batch
     leaders: np.ndarray  # int32, ascending
+    counts: np.ndarray  # uint32: the sets of each leader, unless this is the only shard
 
     @property
     def nbytes(self) -> int:
-        return self.counters.nbytes + self.leaders.nbytes
+        return sum(each.nbytes for each in self)
 
 
 class SetShard(ABC):
@@ -76,13 +81,18 @@ class SetShard(ABC):
 
         So a vertex that no shard names does not pass the whole cutoff.
         """
-        nobody = np.empty(0, dtype=np.int32)
+        leaders, counts = np.empty(0, dtype=np.int32), np.empty(0, dtype=np.uint32)
         if batches and not batches[-1].kept:
             with self._holding(self._batches or ()):
-                return Drawn(self._draw(batches[-1], self._sentinels(batches[-1])), nobody)
+                return Drawn(self._draw(batches[-1], self._sentinels(batches[-1])), leaders, counts)
         with self._holding(batches):
             counters = self._counters[-1] if batches else np.zeros(COUNTERS, dtype=np.int64)
-            return Drawn(counters, nobody if cutoff is None else self._leaders(cutoff))
+            if cutoff is not None:
+                leaders = to_host(named := self._leaders(cutoff)).astype(np.int32)
+                counts = (
+                    to_host(self._counts(named)).astype(np.uint32) if self.shares > 1 else counts
+                )
+            return Drawn(counters, leaders, counts)
 
     def gather(self, batches: Batches, listed: np.ndarray, with_hits: bool = False) -> Coverage:
         """The sets of these vertices, which are ascending int32."""
@@ -180,19 +190,13 @@ class SetShard(ABC):
             return sentinels
         return self._chains.below(sentinels)
 
-    def _leaders(self, cutoff: Cutoff) -> np.ndarray:
-        """A vertex that passes does so on some shard even if all shards had that one's count."""
+    def _leaders(self, cutoff: Cutoff) -> Array:
         costs = self.population.costs
         if costs is None or cutoff.allowance is None:
-            return to_host(self._above(cutoff.on_one_of(self.shares))).astype(np.int32)
-        named = self._above(
-            int(cutoff.least_count(cutoff.priority * self._least_cost) / self.shares)
-        )
-        passes = (
-            cutoff.most_gain(self._counts(named) * self.shares) >= cutoff.priority * costs[named]
-        )
-        passes &= costs[named] <= cutoff.allowance + LEAST_COST
-        return to_host(named[passes]).astype(np.int32)
+            return self._above(int(cutoff.on_one_of(self.shares)))
+        named = self._above(int(cutoff.on_one_of(self.shares, self._least_cost)))
+        passes = self._counts(named) > cutoff.on_one_of(self.shares, costs[named])
+        return named[passes & (costs[named] <= cutoff.allowance + LEAST_COST)]
 
     @contextmanager
     def _holding(self, batches: Batches) -> Iterator[None]:

@@ -64,11 +64,13 @@ class ClusterGraph:
 
     def in_chunks(self, job: Job, disk: Disk) -> list[Held]:
         """Start on the chunks of the in-edges. A part has most of one already."""
-        (ranges, edges, held), tasks = zip(*self.parts, strict=True), Tasks()
+        (ranges, edges, held), tasks, weights = zip(*self.parts, strict=True), Tasks(), self.weights
         records = disk.reserve((np.uint64, 2), list(map(len, ranges)))
-        places = zip(records, *(disk.reserve(np.uint32, edges) for _ in range(2)), strict=True)
+        thresholds = disk.reserve(np.uint32, edges, bool(weights.rule) and not weights.is_uniform)
+        floors = disk.reserve(np.uint32, edges, weights.is_linear and not weights.is_uniform)
+        places = zip(records, thresholds, floors, strict=True)
         given = zip(ranges, held, accumulate([0, *edges]), places, strict=False)
-        return job.submit(tasks, [tasks.add(chunks.describe, self.weights, *g) for g in given])
+        return job.submit(tasks, [tasks.add(chunks.describe, weights, *g) for g in given])
 
     def out_chunks(self, job: Job, disk: Disk) -> list[Held]:
         """Make the chunks of the out-edges, by partitioning the edges again: by source."""
@@ -78,14 +80,15 @@ class ClusterGraph:
         cuts = pairwise([*(span.first_owner for span in spans), self.summary.vertices])
         ranges, edges = [range(*ends) for ends in cuts], [span.pairs for span in spans]
         offsets = disk.reserve(np.int64, [len(sources) + (not sources.start) for sources in ranges])
-        files = (disk.reserve(kind, edges) for kind in (np.int32, np.uint32, np.uint32))
-        places = zip(offsets, *files, strict=True)
+        thresholds = disk.reserve(np.uint32, edges, self.weights.out_threshold is None)
+        floors = disk.reserve(np.uint32, edges, self.weights.is_linear)
+        places = zip(offsets, disk.reserve(np.int32, edges), thresholds, floors, strict=True)
         for span, *given in zip(spans, ranges, accumulate([0, *edges]), places, strict=False):
             runs = [pick(tasks, cut, some, span.buckets) for some in held]
             outputs.append(tasks.add(chunks.group, self.weights, *given, *runs))
         found = job.results(tasks, outputs) if disk else job.submit(tasks, outputs)
         release(futures_in(held))
-        scratch.remove()
+        scratch.discard()
         return found
 
     def gather(self, job: Job) -> CsrGraph:

@@ -20,7 +20,7 @@ from difuser._cluster.shuffle import Held, count_tasks, cut_buckets, futures_in,
 from difuser._cluster.tasks import Tasks
 from difuser._cluster.workers import Hardware
 from difuser._errors import InputError
-from difuser._parts.building import Builder, Cleaned, Partitioned, move, reserve, survey, unite
+from difuser._parts.building import Builder, Cleaned, Partitioned, move, survey, unite
 from difuser._parts.disk import Stored, are_adjacent, changed
 from difuser._parts.weights import Weights
 from difuser._read.building import label_ids
@@ -85,7 +85,7 @@ def load(job: Job, reader: Reader, settings: Settings, hardware: Hardware) -> Cl
     release(futures_in(piece for group in groups for piece in group))
     job.progress.update("load", 2, 3)
     parts, cleaned = _clean(job, builder, rows)
-    builder.scratch.remove()
+    builder.scratch.discard()
     if disk:  # Nothing will be read again.
         check_newcomers(job, hardware, {})
     tally = sum([each.tally for each in rows.facts] + [each.tally for each in cleaned], Tally())
@@ -136,7 +136,7 @@ def _clean(job: Job, builder: Builder, rows: _Shuffled) -> tuple[list[Part], lis
     ranges = [range(*ends) for ends in pairwise([0, *cuts, len(rows.labels)])]
     has_mirrors = builder.plan.undirected or any(each.tally.undirected for each in rows.facts)
     # If no row is merged or dropped, the edges end up in these places.
-    places = reserve(builder.disk, [span.pairs for span in spans])
+    places = builder.reserve([span.pairs for span in spans])
     start = builder.clean, rows.numbering or Numbering.starting_at(0), has_mirrors
     parts: dict[int, Part] = {}
     cleaned: dict[int, Cleaned] = {}
@@ -165,7 +165,7 @@ def _without_gaps(job: Job, builder: Builder, parts: list[Part]) -> list[Part]:
     """Stored parts whose edges follow each other in one file, so that it can be mapped whole."""
     if are_adjacent([part.arrays[1] for part in parts]):
         return parts
-    tasks, places = Tasks(), reserve(builder.disk, [part.edges for part in parts])
+    tasks, places = Tasks(), builder.reserve([part.edges for part in parts])
     outputs = [tasks.add(move, part.arrays, own) for part, own in zip(parts, places, strict=True)]
     moved = job.results(tasks, outputs)
     for old in {parts[0].arrays[1], parts[0].arrays[4]} - {None}:

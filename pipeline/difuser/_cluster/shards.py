@@ -1,12 +1,12 @@
 """The shards of a cluster: of RR sets, or of samples. Each worker of a team has one."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from operator import getitem
-from typing import Any, TypeVar
+from operator import getitem, methodcaller
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,17 +20,22 @@ from difuser._cluster.tasks import Tasks, add
 from difuser._cluster.teams import Answer, Copies, Recipe, Team, Traffic, add_answers
 from difuser._cluster.workers import Hardware, Worker
 from difuser._engine.remedies import fewer_samples
-from difuser._engine.sets import LocalSets
+from difuser._engine.sets import LEAST_MEMBERS, LocalSets
 from difuser._parts import chunks
+from difuser._parts.disk import Disk, Stored
 from difuser._parts.needs import TRIAL_EDGES, Bytes, Demand, sampling_bytes
 from difuser._parts.sharing import SharedBlocks, divide_candidates
 from difuser_kernels.arrays import Array
 from difuser_kernels.samples import LANES, Samples
-from difuser_kernels.sets.shard import SetShard
+from difuser_kernels.sets.coverage import Coverage
+from difuser_kernels.sets.shard import Batches, Cutoff, Drawn, SetShard
 from difuser_kernels.shard import Shard
 
 T = TypeVar("T")
 _Group = TypeVar("_Group", "ClusterSets", "ClusterShards")
+
+LONG_PASS = 1 << 20
+"""The edges that take about as long to pass over as files of visits take to write and read."""
 
 
 @dataclass(frozen=True)
@@ -44,26 +49,57 @@ class Site:
     out_edges: Copies
 
 
+class _Sampled(NamedTuple):
+    answer: Any
+    most_members: int  # It comes with every answer, which spares it a round.
+
+    @property
+    def nbytes(self) -> int:
+        parts = self.answer if type(self.answer) is tuple else [self.answer]
+        return sum(getattr(each, "nbytes", 0) for each in parts)
+
+
 class ClusterSets:
     """The `SetShards` of a cluster. Each worker has all the in-edges, and a share of the sets."""
 
     def __init__(self, site: Site, campaign: Campaign, traffic: Traffic) -> None:
-        self._site, self._campaign = site, campaign
-        self.team = Team(site.job, self._plan, traffic)
+        self._site, self._campaign, self.most_members = site, campaign, LEAST_MEMBERS
+        self.team, self._scratch = Team(site.job, self._plan, traffic), Disk()
+        self._visits: tuple[Batches, Sequence[Stored]] | None = None
 
     def start(self) -> None:
-        self.most_members: int = min(self._ask(_size, "most_members"))
+        self._site.job.retry(self.team.renew)
         self.edges = self._site.job.retry(self._site.graph).summary.edges
 
     def each(self, ask: Callable[[SetShard], T]) -> list[T]:
-        return self._ask(_sample, ask)
-
-    def _ask(self, function: Callable[..., T], argument: Any) -> list[T]:
-        def attempt() -> list[T]:
+        def attempt() -> list[_Sampled]:
             self.team.renew()
-            return self.team.ask_all(function, argument)
+            return self.team.ask_all(_sample, ask)
 
-        return self._site.job.retry(attempt)
+        replies = self._site.job.retry(attempt)
+        self.most_members = min(each.most_members for each in replies)
+        return [each.answer for each in replies]
+
+    def draw(self, batches: Batches, cutoff: Cutoff | None) -> list[Drawn]:
+        """Before a long pass for the hits, shards leave their visits on the disk to divide it."""
+        self._scratch.remove()
+        self._visits, hardware = None, self._site.hardware
+        is_long = hardware.maps and len(self.team.handles) > 1 and self.edges > LONG_PASS
+        if not (is_long and cutoff and cutoff.errors):
+            return self.each(methodcaller("draw", batches, cutoff))
+        self._scratch = hardware.disk.inner()
+        drawn, visits = zip(*self.each(partial(_draw, batches, cutoff, self._scratch)), strict=True)
+        self._visits = batches, visits
+        return list(drawn)
+
+    def gather(self, batches: Batches, listed: np.ndarray, with_hits: bool) -> list[Coverage]:
+        if with_hits and self._visits and self._visits[0] == batches:
+            return self.each(partial(_gather, batches, listed, self._visits[1]))
+        return self.each(methodcaller("gather", batches, listed, with_hits))
+
+    def close(self) -> None:
+        self.team.close()
+        self._scratch.remove()
 
     def _plan(self, tasks: Tasks) -> dict[Worker, Recipe]:
         site, size = self._site, self._site.graph().size
@@ -91,6 +127,9 @@ class ClusterShards:
 
     def start(self) -> None:
         self._site.job.retry(partial(self._owners, 0))
+
+    def close(self) -> None:
+        self.team.close()
 
     def __len__(self) -> int:
         return len(self.team.handles)
@@ -130,7 +169,7 @@ class ClusterShards:
         """The shards that own blocks below `upto`, each with those blocks."""
         if (team := self.team).renew():
             whole = max(self._site.graph().summary.edges, 1)
-            team.traffic.edge_shares = [each / whole for each in team.ask_all(_size, "edges")]
+            team.traffic.edge_shares = [each / whole for each in team.ask_all(getattr, "edges")]
         shares = (self._samples.share(at, len(self)) for at in range(len(self)))
         return {at: own[own < upto] for at, own in enumerate(shares) if (own < upto).any()}
 
@@ -180,7 +219,7 @@ class ClusterShards:
 @contextmanager
 def started(shards: _Group) -> Iterator[_Group]:
     """Place a group's shards, and free them on exit."""
-    with closing(shards.team):
+    with closing(shards):
         shards.start()
         yield shards
 
@@ -200,12 +239,17 @@ def _on_partition(hardware: Hardware, worker: Worker, given: tuple, *lists: tupl
     return SharedBlocks(backend, edges, *given)
 
 
-def _size(shard: Any, name: str) -> int:
-    return getattr(shard, name)
+def _sample(sets: LocalSets, ask: Callable[[SetShard], Any]) -> _Sampled:
+    return _Sampled(ask(sets.shard), sets.most_members)
 
 
-def _sample(sets: LocalSets, ask: Callable[[SetShard], T]) -> T:
-    return ask(sets.shard)
+def _draw(batches: Batches, cutoff: Cutoff, scratch: Disk, shard: Any) -> tuple[Drawn, Any]:
+    return shard.draw(batches, cutoff), scratch.put(shard.visits(batches))
+
+
+def _gather(batches: Batches, listed: np.ndarray, visits: Sequence[Stored], shard: Any) -> Coverage:
+    part = shard.part
+    return shard.gather_part(batches, listed, (each[part].read() for each in visits))
 
 
 def _finish(finish: Callable[[Array, Campaign], Any], campaign: Campaign, *sums: Answer) -> Answer:

@@ -19,7 +19,8 @@ from difuser._progress import Progress
 from difuser_kernels.arrays import Array
 from difuser_kernels.edges import EdgeList
 from difuser_kernels.samples import Samples
-from difuser_kernels.sets.shard import SetShard
+from difuser_kernels.sets.coverage import Coverage
+from difuser_kernels.sets.shard import Batches, Cutoff, Drawn, SetShard
 from difuser_kernels.shard import Shard
 
 T = TypeVar("T")
@@ -60,6 +61,12 @@ class SetShards(Protocol):
 
     def each(self, ask: Callable[[SetShard], T]) -> list[T]:
         """Ask every shard for a short answer."""
+
+    def draw(self, batches: Batches, cutoff: Cutoff | None) -> list[Drawn]:
+        """`SetShard.draw` of each."""
+
+    def gather(self, batches: Batches, listed: np.ndarray, with_hits: bool) -> list[Coverage]:
+        """`SetShard.gather` of each. Only the sum of their expected hits is the same as there."""
 
 
 class Engine(Labelled, Protocol):

@@ -3,12 +3,15 @@
 from collections.abc import Callable
 from typing import TypeVar
 
+import numpy as np
+
 from difuser._campaign.campaign import Campaign
 from difuser._engine.remedies import elsewhere, one_of
 from difuser._memory import require_memory
 from difuser_kernels.backend import Backend
+from difuser_kernels.sets.coverage import Coverage
 from difuser_kernels.sets.in_edges import InEdges
-from difuser_kernels.sets.shard import SetShard
+from difuser_kernels.sets.shard import Batches, Cutoff, Drawn, SetShard
 
 T = TypeVar("T")
 
@@ -48,3 +51,9 @@ class LocalSets:
 
     def each(self, ask: Callable[[SetShard], T]) -> list[T]:
         return [ask(self.shard)]
+
+    def draw(self, batches: Batches, cutoff: Cutoff | None) -> list[Drawn]:
+        return [self.shard.draw(batches, cutoff)]
+
+    def gather(self, batches: Batches, listed: np.ndarray, with_hits: bool) -> list[Coverage]:
+        return [self.shard.gather(batches, listed, with_hits)]

@@ -61,8 +61,7 @@ class _Count:
         store.stop_at(self._seeds[:1])
         rate = store.rate_for(1)  # One set may hold the whole graph.
         while True:
-            store.draw(rate)
-            counts = self._counts()
+            counts = self._counts(rate)
             covered, sets = int(counts.sum()), store.totals.sets
             if covered and self._errors(covered) <= RELATIVE_ERROR * covered:
                 break
@@ -78,9 +77,9 @@ class _Count:
         errors, worth = self._errors(counts.cumsum()), store.campaign.total_value / sets
         return Measurement(counts * worth, errors * worth, sets, None, "reverse")
 
-    def _counts(self) -> np.ndarray:
-        """The sets that each seed adds to those before it."""
-        coverage = self._store.gather_listed(np.sort(self._seeds))
+    def _counts(self, rate: float) -> np.ndarray:
+        """Draw up to this rate, and count the sets that each seed adds to those before it."""
+        coverage = self._store.draw_and_gather(rate, np.sort(self._seeds))
         counts = gains_in_turn(coverage, coverage.rows_of(self._seeds))
         counts[0] = self._store.totals.stopped
         return counts

@@ -74,7 +74,7 @@ class Builder:
 
     def partition_ids(self, *pieces: Piece) -> tuple[Signed, Partitioned] | tuple[None, None]:
         """Read and partition in one pass, unless a label is no small integer."""
-        seen, are_small = SeenIds(), True
+        seen, are_small = SeenIds(is_shared=False), True
         most = min(max(_IDS_A_ROW * self.plan.expected_rows or _MOST_IDS, _FEW_IDS), _MOST_IDS)
 
         def checked() -> Iterator[Rows]:
@@ -123,6 +123,11 @@ class Builder:
         )
         return arrays, Cleaned(tally, len(found.repeats.places) > 0)
 
+    def reserve(self, edges: list[int]) -> list[Places]:
+        """Places for parts with so many edges, one after another."""
+        own = self.disk.reserve(np.uint32, edges, self.plan.probability.column is not None)
+        return list(zip(self.disk.reserve(np.int32, edges), own, strict=True))
+
     @property
     def _has_gpu(self) -> bool:
         return self.backend == "cuda"
@@ -160,11 +165,6 @@ def survey(batches: list[Rows]) -> tuple[pd.Index, Tally]:
 
 def unite(*surveys: tuple[pd.Index, Tally]) -> tuple[pd.Index, Tally]:
     return unite_labels(labels for labels, _ in surveys), sum((t for _, t in surveys), Tally())
-
-
-def reserve(disk: Disk, edges: list[int]) -> list[Places]:
-    """Places for parts with so many edges, one after another."""
-    return list(zip(disk.reserve(np.int32, edges), disk.reserve(np.uint32, edges), strict=True))
 
 
 def move(arrays: Arrays, places: Places) -> Arrays:

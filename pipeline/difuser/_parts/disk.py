@@ -8,6 +8,7 @@ import os
 import shutil
 import socket
 import tempfile
+import threading
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -112,14 +113,24 @@ class Disk:
         """Keep an array in a file of its own."""
         if self.folder is None:
             return array
-        return write(array, self.reserve((array.dtype, array.shape[1:]), [len(array)])[0])
+        return self._new((array.dtype, array.shape[1:]), len(array)).write(array)
 
-    def reserve(self, row: Any, lengths: Sequence[int]) -> list[Stored | None]:
+    def reserve(
+        self, row: Any, lengths: Sequence[int], is_needed: bool = True
+    ) -> list[Stored | None]:
         """Places for arrays of these lengths, one after another in a new file."""
-        if self.folder is None:
+        if self.folder is None or not is_needed:
             return [None] * len(lengths)
-        whole = Stored(os.path.join(self.folder, uuid.uuid4().hex), 0, np.dtype(row), sum(lengths))
+        whole = self._new(row, sum(lengths))
+        with explaining_writes(self.folder), open(whole.path, "w+b") as file:
+            if file.truncate(whole.end) > pages.HUGE_PAGE:
+                # A page that two tasks share would be made of small pages, which slow random reads.
+                ends = np.cumsum(lengths[:-1], dtype=np.int64) * whole.row.itemsize
+                pages.mapped(file)[ends[ends < whole.end]].any()
         return [whole[start:stop] for start, stop in pairwise(accumulate(lengths, initial=0))]
+
+    def _new(self, row: Any, rows: int) -> Stored:
+        return Stored(os.path.join(self.folder or "", uuid.uuid4().hex), 0, np.dtype(row), rows)
 
     def is_writable(self) -> bool:
         """Whether this process sees the client's folder, and may write to it."""
@@ -131,6 +142,11 @@ class Disk:
     def remove(self) -> None:
         if self.folder is not None:
             shutil.rmtree(self.folder, ignore_errors=True)
+
+    def discard(self) -> None:
+        """Remove it without waiting, as freeing large files takes a while."""
+        if self.folder is not None:
+            threading.Thread(target=self.remove, name="difuser-discard").start()
 
     def remove_if_abandoned(self) -> None:
         """Remove a client's folder if the client, on this host, has been killed."""
@@ -191,6 +207,9 @@ def open_disk(scratch: str | os.PathLike | None) -> Iterator[Disk]:
     finally:
         if lock:
             lock.close()
+        for thread in threading.enumerate():
+            if thread.name == "difuser-discard":
+                thread.join()
         disk.remove()
 
 

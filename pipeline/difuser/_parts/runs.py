@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
-from difuser._parts.disk import Disk, read
+from difuser._parts.disk import Disk, join, read
 from difuser_kernels.cpu.ranges.runs import Run, Runs
 
 SentRuns: TypeAlias = list[tuple[Any, ...]]
@@ -11,6 +11,8 @@ SentRuns: TypeAlias = list[tuple[Any, ...]]
 
 Dask sees into lists and tuples, and so knows the size of their arrays and can spill them.
 """
+
+_MOST_MAPPED = 64  # runs, as each map keeps a file open
 
 
 def put_run(disk: Disk, run: Run) -> tuple[Any, ...]:
@@ -29,6 +31,6 @@ def cut(runs: SentRuns, buckets: range) -> SentRuns:
 
 
 def open_runs(lists: Iterable[SentRuns]) -> Runs:
-    return Runs.borrowing(
-        Run(starts, [*map(read, columns)]) for runs in lists for starts, *columns in runs
-    )
+    runs = [run for some in lists for run in some]
+    opening = read if len(runs) > _MOST_MAPPED else lambda column: join([column])
+    return Runs.borrowing(Run(starts, [*map(opening, columns)]) for starts, *columns in runs)

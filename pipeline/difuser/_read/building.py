@@ -131,7 +131,7 @@ class _Builder:
         return CsrGraph(directions, labels, summary, rule, random_seed)
 
     def partition_by_id(self, runs: Runs) -> tuple[pd.Index, Numbering, Tally]:
-        seen = SeenIds()
+        seen = SeenIds(is_shared=True)
 
         def check(rows: Rows) -> None:
             if not note_ids(seen, rows):

@@ -71,7 +71,7 @@ def atomic(path: Output, scratch: str | os.PathLike | None = None) -> Iterator[P
     if location := locate(path):
         space = open_space(scratch)
         with (
-            explaining_writes(space),
+            explaining_writes(space.folder),
             tempfile.TemporaryDirectory(prefix="difuser-", dir=space.folder) as folder,
         ):
             yield (temporary := Path(folder, f"output{suffix_of(path)}"))

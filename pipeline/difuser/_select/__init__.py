@@ -80,7 +80,7 @@ def select(
         try:
             selection, useful = _on_sets(method, settings, sampled), method.useful
         except _Declined as declined:
-            shards.each(partial(SetShard.draw, batches=()))  # Frees the sets.
+            shards.draw((), None)  # Frees the sets.
             selection = refined(np.append(method.promising, declined.args[0]))
             useful = len(selection.seeds)
         if campaign.steps is not None:  # A seed further up a chain would come later.

@@ -24,15 +24,18 @@ class Numbering(NamedTuple):
 
 
 class SeenIds:
-    """The ids that several threads have seen. Only the pages that hold one take memory."""
+    """The ids that one thread or several have seen. Only the pages that hold one take memory."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_shared: bool) -> None:
+        self._is_shared = is_shared
         self._bitmap = pages.sparse_zeros(MAX_VERTICES // 64 + 1, np.uint64)
         self._largest = [0]
 
     def add(self, ids: np.ndarray) -> bool:
         """Note some int32 ids, unless one is negative. Return whether none is."""
-        self._largest.append(largest := _mark(frozen(ids, np.uint32), self._bitmap))
+        self._largest.append(
+            largest := _mark(frozen(ids, np.uint32), self._bitmap, self._is_shared)
+        )
         return largest <= MAX_VERTICES
 
     @property
@@ -60,14 +63,16 @@ def number_of(numbering: Numbering, vertex_id: int) -> int:
 
 
 @kernel
-def _mark(ids: np.ndarray, bitmap: np.ndarray) -> int:
+def _mark(ids: np.ndarray, bitmap: np.ndarray, is_shared: bool) -> int:
     """Return the largest id, and mark none if that is too large."""
     largest = np.uint32(0)
     for at in range(uint64(len(ids))):
         largest = max(largest, ids[at])
     for vertex_id in ids[: len(ids) * (largest <= MAX_VERTICES)]:
         word, bit = uint64(vertex_id) >> uint64(6), uint64(1) << (uint64(vertex_id) & uint64(63))
-        if not bitmap[word] & bit:
+        if not is_shared:
+            bitmap[word] |= bit
+        elif not bitmap[word] & bit:
             simd.set_bits(bitmap, word, bit)
     return int64(largest)
 

@@ -31,6 +31,13 @@ class Counts:
         """One of the counts, over all threads."""
         return self.tallies[:, vertices, column].sum(axis=0, dtype=np.int64)
 
+    def visits(self) -> np.ndarray:
+        """Those of every vertex, in 16 bits if they fit."""
+        narrow = np.empty(self._vertices, dtype=np.uint16)
+        if _copy_visits(self.tallies, narrow, np.empty(_RUN, np.int64)) <= np.iinfo(np.uint16).max:
+            return narrow
+        return self.tallies[:, :, VISITS].sum(axis=0, dtype=np.uint32)
+
     def above(self, count: int) -> np.ndarray:
         """The vertices in more than this many sets."""
         marks = np.empty(self._vertices, dtype=bool)
@@ -62,10 +69,18 @@ class Counts:
         self._pool.run(work, 1 + self._vertices // _WORTH_A_THREAD, len(edges))
         return sums
 
-    def expected_hits_by_target(self, graph: Incoming, listed: np.ndarray) -> np.ndarray:
-        """The same for a shard that has only in-edges, which takes a pass over the graph."""
+    def expected_hits_by_target(
+        self, graph: Incoming, listed: np.ndarray, first: int = 0, visits: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The same for a shard that has only in-edges, which takes a pass over the graph.
+
+        Given uint32 `visits[target - first]`, it is a pass over those targets with those.
+        """
         sums = np.zeros((self._pool.threads, len(listed)), dtype=np.int64)
-        given = graph, self.tallies, *self.lookup(listed)
+        counts = (
+            (self.tallies, VISITS) if visits is None else (visits.reshape(1, len(visits), 1), 0)
+        )
+        given = graph, *counts, first, *self.lookup(listed)
 
         def work(thread: int, shared: np.ndarray) -> None:
             _add_expected_hits_by_target(
@@ -115,6 +130,16 @@ def _add_up(tallies: np.ndarray, column: int, first: int, sums: np.ndarray) -> i
         for at in range(length):
             sums[at] = (thread > 0) * sums[at] + tallies[thread, uint64(first + at), column]
     return length
+
+
+@kernel
+def _copy_visits(tallies: np.ndarray, narrow: np.ndarray, spare: np.ndarray) -> int:
+    """Return the most visits of a vertex."""
+    most = 0
+    for first in range(0, len(narrow), _RUN):
+        for at in range(_add_up(tallies, VISITS, first, spare)):
+            narrow[uint64(first + at)], most = spare[at], max(most, spare[at])
+    return most
 
 
 @kernel
@@ -174,6 +199,8 @@ def _add_expected_hits_by_source(
 def _add_expected_hits_by_target(
     graph: Incoming,
     tallies: np.ndarray,
+    column: int,
+    first_target: int,
     bitmap: np.ndarray,
     row_of: np.ndarray,
     expected: np.ndarray,
@@ -186,9 +213,9 @@ def _add_expected_hits_by_target(
     """
     visits, sources, amounts, found = spare[0], spare[1], spare[2], 0
     first = claim(shared, _RUN)
-    while first < len(row_of):
-        for at in range(_add_up(tallies, VISITS, first, visits)):
-            start, degree, maximum = record_of(graph, first + at)
+    while first < tallies.shape[1]:
+        for at in range(_add_up(tallies, column, first, visits)):
+            start, degree, maximum = record_of(graph, first_target + first + at)
             times = visits[at]
             for edge in range(start, start + degree * uint64(times > 0)):
                 source = graph.sources[edge]

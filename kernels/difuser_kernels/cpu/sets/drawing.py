@@ -39,6 +39,7 @@ from difuser_kernels.sets.batch import EDGES, MEMBERS, STOPPED, WIDTHS
 
 USED, NUMBERED, _ROOM = range(3)
 _WORK_AT_ONCE = 1 << 22
+_CACHED = 1 << 19  # vertices whose tallies stay in the cache, and so need no prefetching
 # A cursor: the next slot, the slots in use, and the sets and pairs that tell how large sets are.
 _NEXT, _FILLED, _SETS, _PAIRS = range(4)
 
@@ -146,7 +147,7 @@ def _compact(
         counted, logged = eligible & (states > 0), eligible & (states > 1)
         sets, entries = simd.where(counted, ones, 0), simd.where(logged, ones, 0)
         hits, visits = simd.where(present, ones, 0), simd.where(present, marks >> 31, 0)
-        for later in range(at + CHUNK, min(at + 2 * CHUNK, end * batch.shares_tallies)):
+        for later in range(at + CHUNK, min(at + 2 * CHUNK, end * (len(tallies) > _CACHED))):
             simd.prefetch(tallies, 4 * int64(pairs.vertices[uint64(later)]))
         add_chunk(tallies, batch.shares_tallies, pairs.vertices, at, (sets, entries, hits, visits))
         simd.store_some(pairs.vertices, kept, simd.load(pairs.vertices, at, CHUNK), logged)

@@ -1,6 +1,8 @@
 """A shard of RR sets on the CPU. Each thread keeps its own log."""
 
-from dataclasses import dataclass
+from bisect import bisect_left
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,7 +21,7 @@ from difuser_kernels.cpu.threads import ThreadPool
 from difuser_kernels.sets.batch import COUNTERS, RATE_BITS, Batch, Population
 from difuser_kernels.sets.coverage import Coverage
 from difuser_kernels.sets.in_edges import InEdges
-from difuser_kernels.sets.shard import SetShard
+from difuser_kernels.sets.shard import Batches, SetShard
 
 _TALLY_BYTES = 16  # for each vertex
 _MOST_OWN_TALLIES = 1 << 26  # bytes. Threads' own tallies are faster only while they are cached.
@@ -72,6 +74,37 @@ class CpuSetShard(SetShard):
     def bytes_needed(vertices: int, members: int) -> int:
         """The most that one thread allocates for sets with so many members, and their index."""
         return _thread_bytes(vertices) + 40 * vertices + 25 * members
+
+    def visits(self, batches: Batches) -> np.ndarray:
+        """This shard's visits to each vertex.
+
+        Every shard visits most of the graph, so each would pass over most of it for its own
+        expected hits. With the visits of all, `gather_part` passes over one part alone.
+        """
+        with self._holding(batches):
+            return self._counted.visits()
+
+    @property
+    def part(self) -> slice:
+        """This shard's targets. Those of each have about equally many in-edges."""
+        starts, edges = self.graph.records[:, 0], len(self.graph.sources)
+        first, last = (edges * share // self.shares for share in (self.share, self.share + 1))
+        return slice(bisect_left(starts, first), bisect_left(starts, last))
+
+    def gather_part(
+        self, batches: Batches, listed: np.ndarray, visits: Iterable[np.ndarray]
+    ) -> Coverage:
+        """`gather` with hits, given every shard's visits to this one's `part`."""
+        part = self.part
+        total = np.zeros(part.stop - part.start, dtype=np.uint32)
+        for some in visits:
+            total += some
+        with self._holding(batches):
+            expected = self._counted.expected_hits_by_target(
+                self._incoming, listed, part.start, total
+            )
+            hits = np.array([self._counted.total(listed, HITS), expected])
+            return replace(self._gather(listed), hits=hits)
 
     def _clear(self) -> None:
         if self._states:

@@ -94,7 +94,7 @@ class RemoteFile:
         is_there = self.scratch and os.path.isdir(os.path.expanduser(self.scratch))
         space = open_space(self.scratch if is_there else None)
         require_disk(self.size, space.folder, f"Fetching {self.location.name}")
-        with explaining_writes(space):
+        with explaining_writes(space.folder):
             file = space.file()
             try:
                 file.writelines(driver_of(self.location).chunks(self.location))

@@ -60,10 +60,15 @@ class Store:
     def draw(self, rate: float, cutoff: Cutoff | None = None) -> None:
         """Draw sets until the rate is this high. The leaders for `cutoff` come back with them."""
         self.batches += (replace(self.sampling, low=self.rate, high=rate),)
-        drawn = self._ask(cutoff)
-        self.counters.append(sum((each.counters for each in drawn[1:]), drawn[0].counters))
-        self._sum = self._sum + self.counters[-1]
-        self.totals, self.rate = Totals.of(self._sum), rate
+        self._count(self._ask(cutoff))
+
+    def draw_and_gather(self, rate: float, listed: np.ndarray) -> Coverage:
+        """`draw` and `gather_listed` in one round."""
+        self.batches += (replace(self.sampling, low=self.rate, high=rate),)
+        both = self.shards.each(partial(_draw_and_gather, self.batches, listed))
+        self._named, self._gathered = (None, []), None
+        self._count([drawn for drawn, _ in both])
+        return merge([coverage for _, coverage in both])
 
     def gather(self, cutoff: Cutoff, also: np.ndarray, with_hits: bool = False) -> Coverage:
         """The sets of the vertices that pass a cutoff, and `also` of these.
@@ -72,15 +77,14 @@ class Store:
         """
         if not self._serves(cutoff):
             self._ask(cutoff)
-        listed, known = union([*(each.leaders for each in self._named[1]), also]), self._gathered
-        if not known or not np.array_equal(known.vertices, listed) or with_hits > known.has_hits:
+        listed, known = union([self._leaders(cutoff), also]), self._gathered
+        if not known or not _is_among(listed, known.vertices) or with_hits > known.has_hits:
             known = self._gathered = self.gather_listed(listed, with_hits)
         return known if with_hits else replace(known, hits=None)
 
     def gather_listed(self, listed: np.ndarray, with_hits: bool = False) -> Coverage:
         """The sets of these vertices, which are ascending int32."""
-        ask = partial(SetShard.gather, batches=self.batches, listed=listed, with_hits=with_hits)
-        return merge(self.shards.each(ask))
+        return merge(self.shards.gather(self.batches, listed, with_hits))
 
     def rate_for(self, sets: float) -> float:
         """A rate that gives at least this many sets."""
@@ -117,6 +121,12 @@ class Store:
             rate, binding = max(rate / 2, self.rate), cap
         return rate, binding
 
+    def _count(self, drawn: list[Drawn]) -> None:
+        """Take in the counters of the latest batch."""
+        self.counters.append(sum((each.counters for each in drawn[1:]), drawn[0].counters))
+        self._sum = self._sum + self.counters[-1]
+        self.totals, self.rate = Totals.of(self._sum), self.batches[-1].high
+
     def _cap_at(self, rate: float) -> str | None:
         then, largest = self.expected(rate), self.campaign.largest_value
         if self.work(then) > self._most_work or rate * largest >= MOST_SETS_OF_A_ROOT:
@@ -126,7 +136,7 @@ class Store:
         return None
 
     def _ask(self, cutoff: Cutoff | None) -> list[Drawn]:
-        drawn = self.shards.each(partial(SetShard.draw, batches=self.batches, cutoff=cutoff))
+        drawn = self.shards.draw(self.batches, cutoff)
         self._named, self._gathered = (cutoff, drawn), None
         return drawn
 
@@ -135,7 +145,40 @@ class Store:
         asked, shares = self._named[0], len(self._named[1])
         if asked is None or (asked.allowance, cutoff.allowance) != (None, None):
             return asked == cutoff
-        return asked.on_one_of(shares) <= cutoff.on_one_of(shares)
+        return bool(shares * asked.on_one_of(shares) <= cutoff.least_count())
+
+    def _leaders(self, cutoff: Cutoff) -> np.ndarray:
+        """Those that the shards have named. A long list loses those that cannot pass the cutoff."""
+        (asked, drawn), campaign = self._named, self.campaign
+        lists, shares = [each.leaders for each in drawn], len(drawn)
+        if asked is None or shares == 1 or sum(map(len, lists)) <= tuning.ROUND_WORK:
+            return union(lists)
+
+        def costs(vertices: np.ndarray) -> np.ndarray | float:
+            return 1.0 if cutoff.allowance is None else campaign.divisors(vertices, per_cost=True)
+
+        # A shard that has not named a vertex has at most `on_one_of` sets with it.
+        beyond = np.zeros(campaign.vertices, dtype=np.uint32)
+        for _, leaders, counts in drawn:
+            np.add.at(beyond, leaders, counts - np.uint32(asked.on_one_of(shares, costs(leaders))))
+        listed = np.flatnonzero(beyond > 0).astype(np.int32)
+        if len(listed) <= tuning.ROUND_WORK:  # It may spare a round, if the cutoff has to fall.
+            return listed
+        most = shares * asked.on_one_of(shares, own := costs(listed)) + beyond[listed]
+        return listed[most > cutoff.least_count(own)]
+
+
+def _draw_and_gather(
+    batches: Batches, listed: np.ndarray, shard: SetShard
+) -> tuple[Drawn, Coverage]:
+    return shard.draw(batches), shard.gather(batches, listed)
+
+
+def _is_among(vertices: np.ndarray, others: np.ndarray) -> bool:
+    """Both ascend."""
+    if len(vertices) >= len(others):
+        return np.array_equal(vertices, others)
+    return np.array_equal(others[others[:-1].searchsorted(vertices)], vertices)
 
 
 def union(lists: list[np.ndarray]) -> np.ndarray:
