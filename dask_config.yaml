@@ -12,6 +12,7 @@ distributed:
 
   worker:
     # Fractions of a worker's --memory-limit. Parts of the graph can spill to disk; a shard cannot.
+    # The workers that difuser starts have no limit.
     # difuser gives a worker no shard that would take it to `pause`.
     memory:
       target: 0.60     # spill when the parts alone take this much

@@ -63,10 +63,8 @@ class Backend(Protocol):
     def presample(self, edges: EdgeList, samples: Samples, blocks: np.ndarray) -> EdgeList:
         """Keep, in order, the edges that are live in a sample of these blocks."""
 
-    def assemble(
-        self, parts: Sequence[EdgeList], vertices: int, keeps_order: bool = False
-    ) -> Edges:
-        """Group the edges of one or more lists by source, in any order unless it `keeps_order`."""
+    def assemble(self, parts: Sequence[EdgeList], vertices: int) -> Edges:
+        """Group the edges of one or more lists by source, in any order."""
 
     def shard(
         self, edges: Edges, samples: Samples, blocks: np.ndarray, values: Values | None

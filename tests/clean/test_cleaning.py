@@ -101,7 +101,9 @@ def test_pieces_cleaned_apart_give_the_whole(spec, save):
     tally = sum(map(count_rows, pieces), Tally())
     labels = plan.vertices(unite_labels(map(distinct_labels, pieces)), tally)
     numbered = [parts.number_rows(batches, labels, plan.undirected) for batches in pieces]
-    buckets = [parts.sort_parts([p[p.targets % 3 == at] for p in numbered]) for at in range(4)]
+    numbers = None if numbered[0].numbers is None else np.concatenate([p.numbers for p in numbered])
+    rows = parts.Part(np.concatenate([part.keys for part in numbered]), numbers)
+    buckets = [parts.sort_in_place(rows[rows.targets % 3 == at]) for at in range(4)]
     tally = sum(map(parts.count_reverses, buckets), tally)
     merged = [merge(bucket, plan.probability, tally, 0) for bucket in buckets]
 

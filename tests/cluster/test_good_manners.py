@@ -121,6 +121,17 @@ def test_a_run_keeps_to_the_workers_that_an_annotation_names(own_cluster, has_di
     assert client.run(tasks_run)[plain] > 0
 
 
+def test_a_run_that_needs_the_resource_which_its_own_task_holds_ends(own_cluster):
+    def inside():
+        with dask.annotate(resources={"GPU": 1}):
+            return difuser.maximize(ROWS, 1, client=get_client(), timeout=1)
+
+    client = own_cluster(resources={"GPU": 1}, processes=False, protocol="tcp")
+    client.cluster.scale(1)
+    with pytest.raises(ResourceError, match="is idle, but has started no task of ours for 1 s"):
+        client.submit(inside, resources={"GPU": 1}).result(timeout=60)
+
+
 def test_a_worker_with_its_own_executor(own_cluster):
     with ThreadPoolExecutor(1) as executor:
         client = own_cluster(processes=False, protocol="tcp", executor=executor)

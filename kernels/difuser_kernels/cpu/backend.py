@@ -65,9 +65,7 @@ class CpuBackend:
         self._pool.run(work, -(-len(edges) // STAGE), len(edges) * len(blocks))
         return edges if live.all() else edges.take(np.flatnonzero(live))
 
-    def assemble(
-        self, parts: Sequence[EdgeList], vertices: int, keeps_order: bool = False
-    ) -> Edges:
+    def assemble(self, parts: Sequence[EdgeList], vertices: int) -> Edges:
         return grouping.group_by_source(parts, vertices, self._pool)
 
     def shard(

@@ -60,11 +60,9 @@ class CudaBackend:
             sampler = Sampler.of(samples, blocks)
             return partition.presample(self._device, edges, sampler)
 
-    def assemble(
-        self, parts: Sequence[EdgeList], vertices: int, keeps_order: bool = False
-    ) -> Edges:
+    def assemble(self, parts: Sequence[EdgeList], vertices: int) -> Edges:
         with self._device.selected():
-            return partition.assemble(self._device, parts, vertices, keeps_order)
+            return partition.assemble(self._device, parts, vertices)
 
     def shard(
         self, edges: Edges, samples: Samples, blocks: np.ndarray, values: Values | None

@@ -43,13 +43,13 @@ def presample(device: Device, edges: EdgeList, sampler: Sampler) -> EdgeList:
     return EdgeList(kept.sources, *kept.columns())
 
 
-def assemble(device: Device, parts: Sequence[EdgeList], vertices: int, keeps_order: bool) -> Edges:
+def assemble(device: Device, parts: Sequence[EdgeList], vertices: int) -> Edges:
     """Group edges by source with a counting sort, which needs no second copy of them."""
     step = device.tuning.slice_edges
     cuts = [(part, start) for part in parts for start in range(0, len(part) or 1, step)]
     lists = [part.take(slice(start, start + step)) for part, start in cuts]
     common = common_threshold([part.thresholds for part in parts])
-    return _group(device, lambda: lists, vertices, common, keeps_order)
+    return _group(device, lambda: lists, vertices, common, keeps_order=False)
 
 
 def reverse(

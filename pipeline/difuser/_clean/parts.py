@@ -82,13 +82,6 @@ def number_rows(batches: Sequence[Rows], labels: pd.Index, undirected: bool) -> 
     return Part(keys, numbers)
 
 
-def sort_parts(parts: Sequence[Part]) -> Part:
-    """Join one part or more into a new one, by ascending key."""
-    xp = array_module(parts[0].keys)
-    numbers = None if parts[0].numbers is None else xp.concatenate([p.numbers for p in parts])
-    return sort_in_place(Part(xp.concatenate([part.keys for part in parts]), numbers))
-
-
 def sort_in_place(part: Part) -> Part:
     """Sort a part that nothing else refers to, and return it without its loops."""
     if part.numbers is None:

@@ -10,7 +10,7 @@ from difuser._clean.parts import Part
 from difuser._clean.probability import Probability
 from difuser._clean.rows import Tally
 from difuser_kernels.arrays import Array, array_module
-from difuser_kernels.edges import EdgeList, Edges, spread_over, to_thresholds
+from difuser_kernels.edges import Edges, spread_over, to_thresholds
 
 
 @dataclass(frozen=True)
@@ -35,12 +35,9 @@ class Variant:
 
 
 def reweighed(
-    edges: Edges | EdgeList, counts: Array | None, probability: Probability, random_seed: int
+    edges: Edges, counts: Array | None, probability: Probability, random_seed: int
 ) -> Array:
-    """The thresholds that loading with this setting gives. The edges are in a clean graph's order.
-
-    They must hold every edge into their targets, and the setting must name no column.
-    """
+    """The thresholds that loading with this setting gives. It must name no column."""
     xp = array_module(edges.targets)
     if not len(edges):
         return edges.thresholds
@@ -48,7 +45,7 @@ def reweighed(
         return weighted_cascade(edges.targets)
     if probability.kind == "constant" and counts is None:
         return spread_over(to_thresholds(probability.draw(edges.targets[:1], 0)), len(edges))
-    sources = (edges.as_list() if isinstance(edges, Edges) else edges).sources
+    sources = edges.as_list().sources
     keys = sources.astype(np.int64) << 32 | edges.targets.astype(np.int64) << 1
     numbers = None if counts is None else xp.asarray(counts).astype(np.float64)
     return merge(Part(keys, numbers), probability, Tally(), random_seed)[0].thresholds

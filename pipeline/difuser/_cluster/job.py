@@ -188,7 +188,7 @@ class Job:
                 f"{self.timeout:g} s).\nCheck that it is running, then run again."
             )
         self._looked = now = time.monotonic()
-        if self.workers.update(asked.result()):
+        if self.workers.update(asked.result(), self._probes):
             raise Replan
         is_working = any(each.is_busy for each in self.workers.present if each.is_paused)
         if self.workers.available or is_working or not self._last_seen:
@@ -200,7 +200,10 @@ class Job:
         """Probe the workers that are new, and judge those that have answered."""
         workers, were_alike = self.workers, self.workers.are_alike
         new = [each for each in workers.available if each not in workers.checked]
+        has_lost_one = not self._probes.keys() <= set(workers.present)
         self._probes = {each: self._probes[each] for each in new if each in self._probes}
+        if has_lost_one and not self._members():  # So that probes cannot kill workers for ever.
+            raise Replan
         if unasked := [each for each in new if each not in self._probes]:
             tasks, outputs = Tasks(), []
             for worker in unasked:

@@ -58,9 +58,13 @@ class Reloading:
         return graph
 
     def _is_whole(self, graph: ClusterGraph) -> bool:
-        """Whether all its futures are there, and could not be made again on an unfit worker."""
-        may_stray = self._were_alike and not self._job.workers.are_alike
-        return all(each.status == "finished" and not may_stray for each in graph.futures)
+        """Whether its futures are all there, or Dask is sure to make them on fit workers."""
+        statuses = {each.status for each in graph.futures}
+        if not self._were_alike:  # Its tasks are bound to workers that may have gone.
+            return statuses <= {"finished"}
+        return statuses <= (
+            {"finished", "pending", "lost"} if self._job.workers.are_alike else set()
+        )
 
 
 @dataclass(frozen=True)

@@ -48,8 +48,8 @@ def cut_buckets(job: Job, sizes: Sequence[np.ndarray]) -> list[Span]:
     count = count_tasks(job, int(totals.cumsum(out=totals)[-1]))
     # A bucket goes to the task in whose share of the pairs its middle lies.
     middles, shares = (totals[:-1] + totals[1:]) / 2, totals[-1] * np.arange(1, count) / count
-    inner = {at for at in np.searchsorted(middles, shares).tolist() if 0 < totals[at] < totals[-1]}
-    cuts = pairwise([0, *sorted(inner), len(totals) - 1])
+    inner = {totals[at]: at for at in np.searchsorted(middles, shares).tolist()}
+    cuts = pairwise([0, *(at for n, at in inner.items() if 0 < n < totals[-1]), len(totals) - 1])
     return [Span(range(start, stop), int(totals[stop] - totals[start])) for start, stop in cuts]
 
 

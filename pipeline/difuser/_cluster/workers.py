@@ -1,7 +1,7 @@
 """Which of a cluster's workers a job can use. One unfit worker must not stop the others."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +14,7 @@ from difuser._parts.disk import Disk
 from difuser_kernels.backend import Backend
 
 MORE_MEMORY = "Give the workers more memory, or stop other work on them."
+_HEARTBEAT_SECONDS = 5  # the longest that the scheduler takes to hear of a running task
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class Workers:
         self.has_small_ones = False  # that a step has passed over
         self.blocked: str | None = None
         """The address of a worker that has a thread waiting for this job."""
-        self._paused_since: dict[Worker, float] = {}
+        self._stalled_since: dict[Worker, float] = {}
 
     @property
     def available(self) -> list[Worker]:
@@ -85,7 +86,7 @@ class Workers:
         is_narrowed = dask.get_annotations().keys() & {"workers", "resources"}
         return not (is_narrowed or self.refused or self.blocked or self.has_small_ones)
 
-    def update(self, described: Mapping[str, Any]) -> bool:
+    def update(self, described: Mapping[str, Any], probed: Iterable[Worker]) -> bool:
         """Take in the scheduler's list. Return whether a task may now be stuck for good."""
         hosts, now = [about["host"] for about in described.values()], time.monotonic()
         self.present = [
@@ -98,13 +99,19 @@ class Workers:
             self.lost += len(gone)
             names = ", ".join(sorted(each.address for each in gone))
             self._note(f"Lost the worker {names}. Its work will be done again.")
-        # A task that is still running may free some memory.
-        stalled = [w for w in self.present if w in self.checked and w.is_paused and not w.is_busy]
-        self._paused_since = {each: self._paused_since.get(each, now) for each in stalled}
-        overdue = [w for w, since in self._paused_since.items() if now - since > self._timeout]
+        # A task that is still running may free some memory, or what our probe waits for.
+        waiting = {*probed, *(w for w in self.present if w in self.checked and w.is_paused)}
+        waiting.difference_update(self.refused)
+        stalled = [each for each in self.present if each in waiting and not each.is_busy]
+        self._stalled_since = {each: self._stalled_since.get(each, now) for each in stalled}
+        overdue = [
+            worker
+            for worker, since in self._stalled_since.items()
+            if now - since > self._timeout + _HEARTBEAT_SECONDS * (not worker.is_paused)
+        ]
         for worker in overdue:
             self.lost += 1
-            self.refuse(worker, self._why_paused(worker))
+            self.refuse(worker, self._why_stalled(worker))
         # Dask moves a lost worker's tasks only to workers that are running when it is lost.
         can_move = self.are_alike and not self.checked.isdisjoint(self.available)
         return bool(overdue or (gone and not can_move))
@@ -123,7 +130,7 @@ class Workers:
         if not is_late:
             return
         for worker in self.present:
-            raise ResourceError(self._why_not(worker) or self._why_paused(worker))
+            raise ResourceError(self._why_not(worker) or self._why_stalled(worker))
         raise ResourceError(
             f"The Dask scheduler at {scheduler} has had no worker for {self._timeout:g} s.\n"
             "Start one with `dask worker`, or raise --timeout if workers are on their way."
@@ -144,7 +151,12 @@ class Workers:
             )
         return self.refused.get(worker)
 
-    def _why_paused(self, worker: Worker) -> str:
+    def _why_stalled(self, worker: Worker) -> str:
+        if not worker.is_paused:
+            return (
+                f"Worker {worker.address} is idle, but has started no task of ours for "
+                f"{self._timeout:g} s.\nCheck that no other task holds their resources."
+            )
         return (
             f"Worker {worker.address} has been paused for {self._timeout:g} s, because its "
             f"memory is nearly full.\n{MORE_MEMORY}"
