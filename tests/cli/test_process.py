@@ -148,3 +148,38 @@ def test_a_graph_on_standard_input_and_an_ascii_terminal():
     )
     assert done.returncode == 0, done.stderr
     assert "\\xe9" in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("name", "writing"),
+    [
+        ("SIGTERM", "try: end()\n    finally: end(); print('unwound', flush=True)"),
+        pytest.param(
+            "SIGHUP",
+            "try: end()\n    finally: print('unwound', flush=True)",
+            marks=pytest.mark.slow,
+        ),
+        ("SIGTERM", "try: end()\n    except BaseException: time.sleep(100)"),
+    ],
+    ids=["twice", "hang-up", "stuck"],
+)
+def test_a_signal_during_a_write_leaves_no_file(name, writing, tmp_path):
+    prelude = f"""
+import signal, time
+from difuser._cli import process
+from difuser._report import prepared
+signal.signal(signal.SIGINT, signal.SIG_IGN)  # as in a background job
+signal.signal(signal.{name}, signal.SIG_DFL)
+process._SECONDS_TO_CLEAN_UP = 0.1 if {"sleep" in writing} else 100
+def end():
+    signal.raise_signal(signal.{name})
+def write(path, *_, **__):
+    path.write_text("half")
+    {writing}
+prepared.pq.ParquetWriter = write
+"""
+    done = finish(with_prelude(prelude, "prepare", str(SAMPLE), "-o", tmp_path / "g.parquet"))
+    number = getattr(signal, name)
+    expected = (128 + number, "") if "sleep" in writing else (-number, "unwound\n")
+    assert (done.returncode, done.stdout) == expected, done.stderr
+    assert not list(tmp_path.iterdir())

@@ -106,3 +106,13 @@ def test_the_right_to_write_is_enough(signed_in, command):
 def test_an_output_may_not_replace_an_input(memory, command):
     url = memory.put("g.csv", b"1,2\n")
     assert "would overwrite an input" in command(f"run {url} -k 1 -o {url}").refusal()
+
+
+def test_an_output_may_not_replace_a_part_of_an_input(writable, command):
+    url = writable.put("parts/a.csv", b"1,2\n")
+    for graph in "parts", "parts/", "p*/*.csv", "**/a.csv":
+        line = f"run '{writable.url(graph)}' -k 1 -o {url}"
+        assert "would overwrite an input" in command(line).refusal()
+    assert writable.system.cat_file(url) == b"1,2\n"
+    line = f"run '{writable.url('parts/*.csv')}' -k 1 -o {writable.url('parts/seeds.json')}"
+    assert command(line).status == 0

@@ -1,19 +1,20 @@
 """What each command does with its parsed flags. Outputs are checked before the work starts."""
 
 import json
-import os
 import sys
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
+from difuser._cli.outputs import DATA_INPUTS, check_outputs, deliver
 from difuser._cli.process import quick_imports
 from difuser._errors import InputError
 from difuser._jobs.graphs import run_preparation, summarise
 from difuser._labels import printable, strict_json
 from difuser._progress.showing import command_progress
-from difuser._report.files import atomic, check_output, suffix_of, write_table
+from difuser._report.files import atomic, suffix_of, write_table
 from difuser._report.graphs import save_graph
 from difuser._report.tables import as_text, summary_as_text
 from difuser._request.choices import GRAPH_SUFFIXES, PLOT_SUFFIXES, TABLE_SUFFIXES
@@ -23,20 +24,7 @@ from difuser._request.reading import GraphOptions
 from difuser._request.request import Constraints, Request, checked_cluster, make_request
 from difuser._request.settings import Settings
 from difuser._result import Result
-from difuser._storage.location import Location
-from difuser._storage.urls import local_path, protocol_of, shown
-
-_INPUTS = (
-    "graph",
-    "log",
-    "seeds",
-    "candidates",
-    "exclude",
-    "existing",
-    "values",
-    "costs",
-    "blocked",
-)
+from difuser._storage.urls import shown
 
 
 def run(flags: Namespace) -> None:
@@ -44,22 +32,15 @@ def run(flags: Namespace) -> None:
         from difuser._jobs.seeds import run_selection
 
     request = _request(flags)
-    _check_output(flags, flags.output, TABLE_SUFFIXES)
+    check_outputs(flags, output=TABLE_SUFFIXES, plot=PLOT_SUFFIXES)
     if flags.plot is not None:
         from difuser._report.plot import require_matplotlib
 
-        _check_output(flags, flags.plot, PLOT_SUFFIXES)
         require_matplotlib()
     with command_progress() as progress:
         result = run_selection(request, flags.compare, progress)
-    # Files come first, so that `| head` does not lose them; a full disk must not lose the seeds.
-    try:
-        if flags.output is not None:
-            _save(result, flags.output)
-        if flags.plot is not None:
-            result.plot(flags.plot)
-    finally:
-        _show(flags, result)
+    writers = (partial(_save, result), flags.output), (result.plot, flags.plot)
+    deliver([partial(write, path) for write, path in writers if path], lambda: _show(flags, result))
 
 
 def evaluate(flags: Namespace) -> None:
@@ -68,16 +49,12 @@ def evaluate(flags: Namespace) -> None:
 
     request = _request(flags)
     paths = flags.per_vertex, flags.trace
-    for path in paths:
-        _check_output(flags, path, TABLE_SUFFIXES)
-    if all(paths) and _real(flags.per_vertex) == _real(flags.trace):
-        raise InputError(f"{_name(flags.trace)} is named for two tables.\nGive each its own file.")
+    check_outputs(flags, per_vertex=TABLE_SUFFIXES, trace=TABLE_SUFFIXES)
     with command_progress() as progress:
         result = run_evaluation(request, flags.seeds, bool(paths[0]), bool(paths[1]), progress)
-    for table, path in zip((result.per_vertex, result.trace), paths, strict=True):
-        if path is not None:
-            write_table(table, path)
-    _show(flags, result)
+    tables = zip((result.per_vertex, result.trace), paths, strict=True)
+    saves = [partial(write_table, table, path) for table, path in tables if path]
+    deliver(saves, lambda: _show(flags, result))
 
 
 def info(flags: Namespace) -> None:
@@ -87,7 +64,7 @@ def info(flags: Namespace) -> None:
 
 
 def prepare(flags: Namespace) -> None:
-    _check_output(flags, flags.output, GRAPH_SUFFIXES)
+    check_outputs(flags, output=GRAPH_SUFFIXES)
     with command_progress() as progress:
         progress.update("load")
         options = GraphOptions.among(vars(flags))
@@ -103,7 +80,7 @@ def learn(flags: Namespace) -> None:
     settings = {"random_seed": flags.random_seed, "threads": flags.threads}
     given = flags.graph, GraphOptions.among(vars(flags)), ClusterOptions(), Constraints()
     request, columns = make_request(*given, **settings), (flags.cascade, flags.vertex, flags.time)
-    _check_output(flags, flags.output, GRAPH_SUFFIXES)
+    check_outputs(flags, output=GRAPH_SUFFIXES)
     with command_progress() as progress:
         graph, report = run_learning(request, flags.log, LogOptions(*columns), progress)
         save_graph(flags.output, graph, progress, flags.scratch)
@@ -144,30 +121,12 @@ def _request(flags: Namespace) -> Request:
 
 
 def _check_standard_input(flags: Namespace) -> None:
-    if sum(vars(flags).get(name) == "-" for name in _INPUTS) > 1:
+    if sum(vars(flags).get(name) == "-" for name in DATA_INPUTS) > 1:
         raise InputError("Standard input can be read only once.\nPass - for at most one file.")
-
-
-def _check_output(flags: Namespace, path: str | None, suffixes: tuple[str, ...]) -> None:
-    if path is None:
-        return
-    check_output(path, suffixes)
-    for name in _INPUTS:
-        source = vars(flags).get(name)
-        if source and _real(source) == _real(path):
-            raise InputError(
-                f"{_name(path)} would overwrite an input ({name}).\nChoose another name."
-            )
 
 
 def _name(path: str) -> str:
     return printable(shown(path))
-
-
-def _real(path: str) -> str:
-    if protocol_of(path):
-        return f"{Location(path).protocol}://{shown(path).partition('://')[2]}"
-    return os.path.realpath(os.path.expanduser(local_path(path)))
 
 
 def _save(result: Result, path: str) -> None:

@@ -4,7 +4,6 @@ import csv
 import json
 import os
 import secrets
-import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -16,6 +15,7 @@ from difuser._errors import InputError
 from difuser._labels import escape, printable, strict_json
 from difuser._storage.location import Location, locate
 from difuser._storage.stores import check_writable, upload
+from difuser._storage.unfinished import unfinished
 from difuser._storage.urls import local_path, shown
 
 _ROWS_AT_ONCE = 1 << 16
@@ -48,9 +48,8 @@ def check_output(path: Output, suffixes: Collection[str]) -> None:
         _check_suffix(path, suffixes)
         if not target.parent.is_dir():
             raise InputError(f"{name}: its folder does not exist.\nCreate it, or choose another.")
-        probe = _beside(target.resolve())
-        probe.touch(exist_ok=False)
-        probe.unlink()
+        with unfinished(_beside(target.resolve())) as probe:
+            probe.touch(exist_ok=False)
     except OSError as error:
         raise _unwritable(path, error) from error
 
@@ -70,25 +69,21 @@ def atomic(path: Output, scratch: str | os.PathLike | None = None) -> Iterator[P
     """
     if location := locate(path):
         space = open_space(scratch)
-        with (
-            explaining_writes(space),
-            tempfile.TemporaryDirectory(prefix="difuser-", dir=space.folder) as folder,
-        ):
+        folder = Path(space.folder, f"difuser-{secrets.token_hex(6)}")
+        with explaining_writes(space), unfinished(folder):
+            folder.mkdir(mode=0o700)
             yield (temporary := Path(folder, f"output{suffix_of(path)}"))
             upload(temporary, location)
         return
     target = _local(path).resolve()
-    temporary = _beside(target)
     try:
-        yield temporary
-        with suppress(FileNotFoundError):
-            temporary.chmod(target.stat().st_mode)
-        temporary.replace(target)
+        with unfinished(_beside(target)) as temporary:
+            yield temporary
+            with suppress(FileNotFoundError):
+                temporary.chmod(target.stat().st_mode)
+            temporary.replace(target)
     except OSError as error:
         raise _unwritable(path, error) from error
-    finally:
-        with suppress(OSError):
-            temporary.unlink()
 
 
 def write_table(frame: pd.DataFrame, path: Output) -> None:
