@@ -234,8 +234,67 @@ def test_a_series_of_counts_stands_for_its_index(caplog):
         assert difuser.maximize(edges, 2, 1, candidates=top).seeds == [7, 8]
     assert read_labels(edges.target[edges.source == 8], "seeds") == [1, 2]
     assert not caplog.text
-    assert read_labels(pd.Series({8: 2, 7: 3}), "seeds") == [2, 3]
+    assert difuser.evaluate(edges, pd.Series({8: 2, 7: 3})).seeds == [2, 3]
     assert "not from its index" in caplog.text
+
+
+FANS = pd.DataFrame({"source": [7, 7, 7, 8, 8, 2], "target": [1, 2, 3, 1, 2, 3], "likes": 1})
+
+
+@pytest.mark.parametrize(
+    "series",
+    [
+        FANS.groupby("source").size().rename("out_degree").nlargest(2),
+        FANS.groupby("source").likes.sum().nlargest(2),
+        pd.Series({7: 3, 8: 2}, name="degree"),
+        pd.Series({8: 0.2, 7: 0.3}, name="mine").iloc[[0, 1]].sort_values(),
+        pd.Series([7, 8], name="value"),
+        pd.Series([7, 8], index=[3, 1], name="source"),
+        pd.Series([7, 8], index=[0, 0], name="mine"),
+        pd.Series([7, 8], index=pd.Index([1, 2], name="rank"), name="seed"),
+        pd.Series([7, 8], index=pd.Index(["oak", "fir"], name="name"), name="id"),
+    ],
+    ids=range(9),
+)
+def test_a_named_series_gives_its_vertices(series):
+    assert sorted(difuser.evaluate(FANS, series, 1).seeds) == [7, 8]
+
+
+def test_a_series_with_vertices_on_both_sides_is_refused():
+    with pytest.raises(InputError, match=r"Pass series\.index or series\.values"):
+        difuser.evaluate(FANS, FANS.groupby("source").target.count().nlargest(2), 1)
+
+
+def test_dask_collections():
+    frame = pytest.importorskip("dask.dataframe").from_pandas(FANS, npartitions=2)
+    top = frame.source.value_counts().nlargest(2)
+    for source in top, top.index, frame.source[frame.target == 1]:
+        assert difuser.evaluate(FANS, source, 1).seeds == [7, 8]
+    for source in top, top.to_frame(), top.reset_index():
+        labels, numbers = read_numbers(source, "values")
+        assert (labels, numbers.tolist()) == ([7, 8], [3, 2])
+
+
+def test_a_folder_of_parts(tmp_path):
+    table = pd.DataFrame({"who": [7, 8, 2], "euros": [0.5, 2, 3]})
+    frame = pytest.importorskip("dask.dataframe").from_pandas(table, npartitions=3)
+    frame, folder = frame[frame.who > 2], tmp_path / "year=2024"
+    frame.to_parquet(folder / "plain")
+    frame.set_index("who").to_parquet(folder / "indexed")
+    frame.to_csv(folder / "text")
+    table[:2].rename(columns={"who": "id"}).to_parquet(folder / "keyed", partition_cols=["id"])
+    for source in *folder.iterdir(), polars.from_pandas(table[:2]).lazy():
+        labels, numbers = read_numbers(source, "costs")
+        assert (list(map(int, labels)), numbers.tolist()) == ([7, 8], [0.5, 2])
+
+
+def test_parts_must_agree_and_an_error_names_its_part(save, tmp_path):
+    save("vertex,cost\n7,1\n", "a.csv"), save("vertex,cost\n8,2\n9,x\n", "b.csv")
+    with pytest.raises(InputError, match=r"b\.csv, line 3: x is not a number"):
+        read_numbers(tmp_path, "costs")
+    save("cost,vertex\n2,8\n", "b.csv")
+    with pytest.raises(InputError, match="their columns differ"):
+        read_numbers(tmp_path, "costs")
 
 
 def test_a_lone_label_needs_a_list():

@@ -4,14 +4,16 @@ Reading comes first and needs no graph, so a mistake in a small file shows befor
 """
 
 import os
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from difuser._campaign.campaign import Campaign, PerVertex
+from difuser._campaign.series import Doubt, is_series, side_of_labels
 from difuser._campaign.side_files import read_labels, read_numbers
-from difuser._campaign.side_table import open_table
+from difuser._campaign.side_sources import open_table
 from difuser._clean.graph import Labelled
 from difuser._errors import InputError
 from difuser._labels import counted, some_of
@@ -30,11 +32,16 @@ class Listing:
     labels: list[Any]
     numbers: np.ndarray | None = None
     may_be_headed: bool = False  # whether the first label could be a column's name, such as 0
+    doubt: Doubt | None = None  # if the labels are the values of a series, and may be its index
+    record: Mapping[str, Any] = field(default_factory=dict)  # the run that chose these seeds
 
     def vertices(self, graph: Labelled, may_repeat: bool) -> np.ndarray:
         """The distinct vertices in the order listed. Unknown labels are an error."""
         if self.may_be_headed:
             return self._settled(graph).vertices(graph, may_repeat)
+        if self.doubt is not None:
+            labels = self.doubt.labels(self.labels, graph, self.place)
+            return Listing(self.place, labels).vertices(graph, may_repeat)
         found = np.asarray(graph.find(self.labels), dtype=np.int32)
         # Repeats are judged on vertices, since 7 and "7" may name the same one.
         if len({-1, *found.tolist()}) > len(found):
@@ -75,11 +82,16 @@ class Listing:
 def read_listing(source: Any, what: str) -> Listing:
     """Read the `seeds`, `candidates`, `exclude`, `existing` or `blocked` labels."""
     if isinstance(source, Result):
-        listing = Listing(what, source.seeds)
+        listing = Listing(what, source.seeds, record=source.details)
     else:
         table = open_table(source, what, numbered=False)
+        side = side_of_labels(table) if is_series(table) else None
         listing = Listing(
-            _place(source, what), read_labels(table, what), may_be_headed=table.may_be_headed
+            _place(source, what),
+            read_labels(table, what),
+            may_be_headed=table.may_be_headed,
+            doubt=side if isinstance(side, Doubt) else None,
+            record=table.record,
         )
     if not listing.labels and what in ("seeds", "candidates"):
         raise InputError(f"{listing.place}: no vertex is listed.\nList at least one label.")

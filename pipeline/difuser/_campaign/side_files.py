@@ -3,30 +3,17 @@
 Labels from text stay text. `Graph.find` matches them to the graph's own.
 """
 
-import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from difuser._campaign.side_table import (
-    LABEL_NAMES,
-    NUMBER_NAMES,
-    SideTable,
-    find_column,
-    open_table,
-)
+from difuser._campaign.series import is_series, side_of_labels
+from difuser._campaign.side_sources import open_table
+from difuser._campaign.side_table import LABEL_NAMES, NUMBER_NAMES, SideTable, find_column
 from difuser._errors import InputError
-from difuser._progress.notes import LoggedNotes
-from difuser._read.columns import role_of
-from difuser._read.glimpse import is_number
 from difuser._read.numbers import parse_numbers, shown
-
-# The last mark of 0,125 and 1,5 and 1.234,567 can only be a decimal mark.
-_SURE_DECIMAL = re.compile(
-    r"(?:0|\d{4,}|.*(?=.(?:\d\d?|\d{4,})$)|.*,\d+(?=\.)|.*\.\d+(?=,))([.,])\d+"
-)
 
 
 def read_labels(source: Any, what: str) -> list:
@@ -34,8 +21,8 @@ def read_labels(source: Any, what: str) -> list:
     table = open_table(source, what, numbered=False)
     if not table.rows:
         return []
-    if table.indexed and len(table.header or []) == 2:
-        return _column(table, _index_or_values(table), "label")
+    if is_series(table):
+        return _column(table, 0 if side_of_labels(table) == "index" else 1, "label")
     label, rest = find_column(table.header or [], LABEL_NAMES), _unclaimed(table)
     if label is None and len(rest) != 1:
         raise InputError(
@@ -68,29 +55,6 @@ def read_numbers(source: Any, what: str) -> tuple[list, np.ndarray]:
     return labels, _numbers(table, _column(table, rest[-1] if number is None else number, noun))
 
 
-def _index_or_values(table: SideTable) -> int:
-    """A series of numbers may list labels, or say something about the labels in its index."""
-    assert table.header is not None
-    above_index, above_values = map(_names_vertices, table.header)
-    index, values = ([str(row[at]) if at < len(row) else "" for row in table.rows] for at in (0, 1))
-    if not all(map(is_number, values)):
-        return 1
-    if table.header[1] in ("count", "proportion") or (above_index and not table.header[1]):
-        return 0  # value_counts(), and groupby("source").size()
-    # Filtering a frame leaves row numbers that ascend, and a column's name says what it holds.
-    row_numbers = all(map(str.isdecimal, index)) and index == sorted(index, key=int)
-    if above_index or not (above_values or (row_numbers and not table.header[0])):
-        LoggedNotes().note(
-            f"{table.name}: the labels were taken from the values of the series, not from its "
-            "index. If the index holds them, pass that alone."
-        )
-    return 1
-
-
-def _names_vertices(name: str) -> bool:
-    return find_column([name], LABEL_NAMES) is not None or role_of(name) in ("source", "target")
-
-
 def _unclaimed(table: SideTable, *claimed: int | None) -> list[int]:
     """The other columns that hold anything. One that the header leaves nameless is an index."""
     filled = {at for row in table.rows for at, cell in enumerate(row) if not _is_missing(cell)}
@@ -113,6 +77,17 @@ def _is_missing(cell: Any) -> bool:
     return not cell if isinstance(cell, str) else pd.isna(cell) is True
 
 
+def _sure_decimal_mark(cell: str) -> str | None:
+    """The last mark of 0,125 and 1,5 and 1.234,567 can only be a decimal mark."""
+    at = max(cell.rfind(","), cell.rfind("."))
+    whole, mark, digits = cell[:at], cell[at : at + 1], cell[at + 1 :]
+    if at < 0 or not digits.isdecimal():
+        return None
+    _, other_mark, group = whole.rpartition("," if mark == "." else ".")
+    is_no_group = len(digits) != 3 or whole == "0" or (whole.isdecimal() and len(whole) > 3)
+    return mark if is_no_group or (other_mark and group.isdecimal()) else None
+
+
 def _numbers(table: SideTable, cells: list) -> np.ndarray:
     if all(
         isinstance(cell, float) or (isinstance(cell, int) and abs(cell) < 1e300) for cell in cells
@@ -120,7 +95,7 @@ def _numbers(table: SideTable, cells: list) -> np.ndarray:
         return np.array(cells, dtype=np.float64)
     text = [str(cell).strip("$€£¥ \N{NO-BREAK SPACE}") for cell in cells]
     # Numbers that can be read only one way settle the decimal mark for the rest.
-    marks = {match[1] for cell in text if (match := _SURE_DECIMAL.fullmatch(cell))}
+    marks = set(filter(None, map(_sure_decimal_mark, text)))
     numbers = parse_numbers(
         pa.array(text),
         table.place,

@@ -19,6 +19,7 @@ from difuser._evaluate.baselines import choose_baselines
 from difuser._evaluate.measuring import measure
 from difuser._evaluate.tracing import trace
 from difuser._jobs.clock import Clock
+from difuser._jobs.differences import differences
 from difuser._jobs.holding import Visit, side_file, visiting
 from difuser._jobs.results import how_chosen, make_result, with_proof
 from difuser._jobs.target import select_for_target, sized_as
@@ -88,6 +89,8 @@ def run_evaluation(
         proof = _prove(engine, settings, campaign, vertices, clock, progress)
         measurement = measure(engine, everyone, settings, campaign, progress, per_vertex, traces)
         result = with_proof(make_result(engine, visit, campaign, vertices, measurement), proof)
+        if note := differences(listed.place, listed.record, result.details):
+            progress.note(note)
         table = None
         if traces:
             table = trace(engine, everyone, settings, campaign, measurement.simulations, progress)
