@@ -150,6 +150,15 @@ def test_typed_times():
     assert (log.times / 86400).tolist() == [0, 0, 2, 3]
 
 
+@pytest.mark.parametrize("kind", [pa.date32(), pa.timestamp("s"), pa.timestamp("us", "UTC")])
+def test_a_typed_date_out_of_range_does_not_wrap_around(kind):
+    days = pa.array(np.array(["2024-01-01"] * 3 + ["9999-12-31"], "M8[D]")).cast(kind)
+    table = pa.table(FRAME).set_column(2, "time", days)
+    for source in table, table.to_pandas(types_mapper=pd.ArrowDtype):
+        with pytest.raises(InputError, match=r"row 4: the time '?9999-12-31"):
+            rows_of(source)
+
+
 def test_numbers():
     assert times_of("1700000000000000001", "-2") == [1700000000000000001, -2]
     assert times_of("1.234", "1e3") == [1.234, 1000]
@@ -174,13 +183,14 @@ def test_a_row_of_a_later_batch_settles_the_order(monkeypatch):
         (("13/02/24", "14/02/24"), "line 2: .* two ways.* day first or the year first"),
         (("5", "1,234"), "line 3: .* two ways"),
         (("13/01/2024", "01/02/2024", "01/13/2024"), "line 4: .* not written like those above"),
-        (("1", "2", ""), "line 4: the time is empty"),
-        (("1", "NaN"), "line 3: the time NaN is no number"),
+        (("1", "", "never"), "line 4: the time never is no number"),
         (("1", "inf"), "line 3: the time inf is no number"),
         (("1", "2024-01-01"), "line 3: "),
         (("2024-01-01", "2024"), "line 3: "),
         (("2024-01-01", "2024-02-30"), "line 3: "),
         (("2024-01-01", "9999-12-31"), "line 3: "),
+        (("2024-01-01T00:00Z", "9999-12-31T00:00Z"), "line 3: "),
+        (("2024-01-01", "0001-01-01"), "line 3: "),
         (("1 Feb 2024", "3 March"), "line 3: "),
         (("2024-01-01", "now"), "line 3: "),
     ],
@@ -201,7 +211,7 @@ def test_wrong_times(cells, message):
         (TEXT + "9,yew\n", "line 6: the row 9,yew has 2 of 3 columns"),
         (TEXT + "9,,4\n", "line 6: the vertex is empty"),
         (TEXT + "1.29403E+18,yew,4\n", "line 6: .* rounded"),
-        (FRAME.assign(time=[1, 2, None, 4]), "The log, row 3: the time is empty"),
+        (FRAME.assign(cascade=[1, 2, None, 4]), "The log, row 3: the cascade is empty"),
         (FRAME.assign(cascade=[1, 2.5, 3, 4]), "row 2: the cascade 2.5 is a float"),
         (FRAME.assign(vertex=[{}] * 4), "cannot name a vertex"),
         ("*Vertices 2\n*Arcs\n1 2\n", "not a log"),

@@ -1,1 +1,1 @@
-"""Read a log: a table with a row for each action, which names its cascade, vertex and time."""
+"""Read a log of any shape as a row for each action, which names its cascade, vertex and time."""

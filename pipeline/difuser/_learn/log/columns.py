@@ -33,6 +33,10 @@ _NAMES = (
     ),
 )
 _INDEX = re.compile(r"|Unnamed: 0|__.*__")
+_IF_WIDE = (
+    " If each column is a cascade, head the column of vertices with 'vertex', and write NA where "
+    "a vertex never acted."
+)
 
 
 def is_header(cells: Sequence[str], options: LogOptions) -> bool:
@@ -75,14 +79,29 @@ def choose_columns(
     missing = [role for role in ROLES if role not in found]
     rest = [at for at in range(len(names)) if at not in found.values()]
     if len(rest) > len(missing) and any(names):
-        rest = [at for at in rest if not _INDEX.fullmatch(names[at])]
+        rest = [at for at in rest if not is_index(names[at])]
     flags = " and ".join(f"--{role}" for role in missing)
     if missing and len(rest) != len(missing):
-        raise error(f"cannot tell which column is the {' or the '.join(missing)}", f"Pass {flags}.")
+        raise error(
+            f"cannot tell which column is the {' or the '.join(missing)}",
+            f"Pass {flags}.{_IF_WIDE if 'time' in missing else ''}",
+        )
     found |= zip(missing, rest, strict=False)
     taken = ", ".join(f"{role} = {title(names, found[role])}" for role in missing)
     notes = (f"The log's columns were taken in order: {taken}. See {flags}.",)
     return [found[role] for role in ROLES], notes if len(missing) > 1 else ()
+
+
+def role_columns(names: Sequence[str], role: str, options: LogOptions) -> list[int]:
+    """The columns that the user gave for a role or, if none is given for any, its usual names."""
+    if options == LogOptions():
+        return _called(names, _NAMES[ROLES.index(role)])
+    return [] if (given := getattr(options, role)) is None else _given(names, given)
+
+
+def is_index(name: str) -> bool:
+    """Whether this is what stands above the saved index of a frame."""
+    return _INDEX.fullmatch(name) is not None
 
 
 def title(names: Sequence[str], at: int) -> str:

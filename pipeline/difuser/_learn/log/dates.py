@@ -12,7 +12,11 @@ from difuser._clean.labels import TEXT
 ORDERS = {"day first": r"\3-\2-\1", "month first": r"\3-\1-\2", "year first": r"\1-\2-\3"}
 """The ways to read 01/02/03, and how each is put in ISO's order."""
 
+YEARS = range(1678, 2262)
+"""Those that nanoseconds since 1970 can hold."""
+
 _FIRST_ROWS = 256
+_LONGEST = 100  # The parser of dates in words is slow on long text.
 _ISO = r"^\d{4}([-/.]\d\d?){1,2}($|[T ])|^\d{8}T"
 _SHORT = r"^(\d\d?)[-/.](\d\d?)[-/.](%s)\b,?"
 _HALF_DAY = r"(?i) ?[ap]\.?m\b\.?"
@@ -23,9 +27,12 @@ _YEAR = r"(?i)(^|[^-+\d:.])\d{4}\b|[a-z]-\d\d"
 
 def parse_dates(text: pa.Array, order: str) -> pd.Series:
     """The dates in UTC, and NaT for what is none. `order` matters only where digits leave doubt."""
-    for zone in (None, "UTC"):
+    # Older releases of Arrow wrap around where nanoseconds overflow: 9999 becomes 1816.
+    first, last = (end.as_py() or "" for end in pc.min_max(text).values())
+    for zone in (None, "UTC") if str(YEARS.start) <= first and last < str(YEARS.stop) else ():
         if (stamps := cast_or_none(text, pa.timestamp("ns", zone))) is not None:
             return stamps.cast(pa.timestamp("ns", "UTC")).to_pandas()
+    text = pc.if_else(pc.greater(pc.binary_length(text), _LONGEST), "", text)
     worded = pc.and_(pc.match_substring_regex(text, _MONTH), pc.match_substring_regex(text, _YEAR))
     if pc.all(worded).as_py():
         return _in_words(text)

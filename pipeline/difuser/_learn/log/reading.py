@@ -12,9 +12,11 @@ from difuser._clean.labels import TEXT, as_labels, distinct_labels, hashable, nu
 from difuser._clean.rows import Rows, narrow
 from difuser._clean.spelling import EXACT_FLOATS
 from difuser._errors import InputError
-from difuser._labels import printable
+from difuser._labels import counted, printable
+from difuser._learn.log.absent import is_absent
 from difuser._learn.log.columns import ROLES, choose_columns, title
 from difuser._learn.log.sources import open_tables
+from difuser._learn.log.table import Batch
 from difuser._learn.log.times import Times
 from difuser._memory import require_memory
 from difuser._read.numbers import Place
@@ -52,11 +54,17 @@ def read_log(source: Any, options: LogOptions) -> Log:
     users: list[Rows] = []
     times, columns, notes = Times(), {}, []
     free, rows, needed = free_bytes(), 0, 0
+    absent, first_absent = 0, ""
     for table in open_tables(source, options):
-        positions, guesses = choose_columns(table.names, options, table.name)
+        given = LogOptions() if table.is_reshaped else options
+        positions, guesses = choose_columns(table.names, given, table.name)
         columns = {role: title(table.names, at) for role, at in zip(ROLES, positions, strict=True)}
         notes += [*table.notes, *guesses]
         for batch in table.read(positions):
+            if (gaps := is_absent(batch.columns[2]).to_numpy(bool)).any():
+                absent += int(gaps.sum())
+                first_absent = first_absent or batch.place(int(gaps.argmax()))
+                batch = _rows_of(batch, np.flatnonzero(~gaps))
             if not len(batch.columns[0]):
                 continue
             cells = [_filled(*each, batch.place) for each in zip(batch.columns, ROLES, strict=True)]
@@ -72,8 +80,19 @@ def read_log(source: Any, options: LogOptions) -> Log:
         raise InputError(
             f"{name} holds no actions.\nGive a row for each, with its cascade, vertex and time."
         )
+    if absent:
+        notes.insert(
+            0,
+            f"The log has {counted(absent, 'row')} without a time, taken to mean that the vertex "
+            f"never acted. The first is at {first_absent}.",
+        )
     distinct = tuple(dict.fromkeys(notes))[:5]
     return Log(name, columns, distinct, _numbered(cascades)[0], *_numbered(users), times.values())
+
+
+def _rows_of(batch: Batch, rows: np.ndarray) -> Batch:
+    columns = [column.iloc[rows] for column in batch.columns]
+    return Batch(columns, lambda at: batch.place(int(rows[at])))
 
 
 def _filled(column: pd.Series, role: str, place: Place) -> pd.Series:

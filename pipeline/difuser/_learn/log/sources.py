@@ -8,8 +8,10 @@ import pandas as pd
 import pyarrow as pa
 
 from difuser._errors import InputError
+from difuser._learn.log.cascade_lines import open_cascade_lines
 from difuser._learn.log.table import Batch, Table
 from difuser._learn.log.text import open_text
+from difuser._learn.log.wide import as_long
 from difuser._read.files import File, find_files, is_file_source
 from difuser._read.formats.detection import detect_format
 from difuser._read.formats.feather import read_feather
@@ -24,18 +26,25 @@ from difuser._request.log import LogOptions
 def open_tables(source: Any, options: LogOptions) -> Iterator[Table]:
     """Yield the parts of a log. Those that are known to have no rows are left out."""
     if is_file_source(source):
-        tables = (_open_file(file, options) for file in find_files(source))
+        tables = (_open_file(file, options, part) for part, file in enumerate(find_files(source)))
     else:
         tables = (_open_object(each, "The log") for each in [source])
-    return (table for table in tables if table is not None)
+    return (as_long(table, options) or table for table in tables if table is not None)
 
 
-def _open_file(file: File, options: LogOptions) -> Table | None:
+def _open_text(file: File, options: LogOptions, part: int, unit: str) -> Table | None:
+    if lines := open_cascade_lines(file, options, part):
+        return lines
+    wide = open_text(file, options, unit, may_be_wide=True)
+    return (wide and as_long(wide, options)) or open_text(file, options, unit)
+
+
+def _open_file(file: File, options: LogOptions, part: int) -> Table | None:
     match detect_format(file):
         case "csv" | "konect":
-            return open_text(file, options)
+            return _open_text(file, options, part, "line")
         case "xlsx":
-            return open_text(sheet_as_text(file, None)[0], options, "row")
+            return _open_text(sheet_as_text(file, None)[0], options, part, "row")
         case "parquet":
             return _open_parquet(file)
         case "feather":
@@ -110,7 +119,7 @@ def _open_frames(empty: Any, frames: Iterable[Any], name: str) -> Table:
     def column(frame: pd.DataFrame, at: int) -> pd.Series:
         if at < len(stored):
             return frame.iloc[:, at]
-        return pd.Series(frame.index.get_level_values(names[at]))
+        return pd.Series(frame.index.get_level_values(names[at] if at < len(names) else 0))
 
     def read(positions: Sequence[int]) -> Iterator[Batch]:
         before = 0
@@ -120,7 +129,8 @@ def _open_frames(empty: Any, frames: Iterable[Any], name: str) -> Table:
                 yield Batch([column(rows, at) for at in positions], row_place(name, before))
                 before += len(rows)
 
-    return Table(name, names, read)
+    has_row_names = not levels and not isinstance(_on_host(empty).index, pd.RangeIndex)
+    return Table(name, names, read, has_row_names=has_row_names)
 
 
 def _on_host(frame: Any) -> pd.DataFrame:

@@ -25,3 +25,5 @@ class Table:
     read: Callable[[Sequence[int]], Iterator[Batch]]  # takes the positions of the columns
     notes: tuple[str, ...] = ()
     semicolons: bool = False  # They come from places that write 1.234,5.
+    has_row_names: bool = False  # whether a nameless index can be read, after the last column
+    is_reshaped: bool = False  # whether it was wide, and the user's options have been applied

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import pandas as pd
@@ -11,7 +12,7 @@ import pyarrow.compute as pc
 from difuser._clean.labels import TEXT
 from difuser._clean.probability import Probability
 from difuser._labels import unescape
-from difuser._learn.log.columns import is_header
+from difuser._learn.log.columns import is_header, role_columns
 from difuser._learn.log.table import Batch, Table
 from difuser._read.columns import Columns
 from difuser._read.files import File
@@ -34,12 +35,26 @@ from difuser._request.log import LogOptions
 from difuser._request.reading import GraphOptions
 
 
+@dataclass(frozen=True)
+class _Columns(Columns):
+    wanted: Sequence[int] = ()
+
+    @property
+    def used(self) -> list[int]:
+        return list(self.wanted)
+
+
 class _Block(Block):
     long_row_hint = layout_hint = ""  # They are about graphs, and their flags.
 
 
-def open_text(file: File, options: LogOptions, unit: str = "line") -> Table | None:
-    """Work out the layout from the first lines. A file without rows gives None."""
+def open_text(
+    file: File, options: LogOptions, unit: str = "line", may_be_wide: bool = False
+) -> Table | None:
+    """Work out the layout from the first lines. A file without rows gives None.
+
+    With `may_be_wide`, only the header of a wide table will do.
+    """
     marks = _comment_marks(file)
     sample = take_sample(file, GraphOptions(comments=marks))
     lines, skip, delimiter = sample.lines, 0, None
@@ -50,6 +65,11 @@ def open_text(file: File, options: LogOptions, unit: str = "line") -> Table | No
     delimiter = delimiter or guess_delimiter([line.text for line in lines])
     rows = [Row(line.number, split_line(line.text, delimiter)) for line in lines]
     header = _header(rows, sample.comments, delimiter, options)
+    if may_be_wide:
+        if header and is_header(header.cells, LogOptions()):
+            return None
+        if (header := _wide_header(rows, options)) is None:
+            return None
     if header:
         skip = max(skip, header.line)
         rows = [row for row in rows if row.line > skip]
@@ -62,8 +82,9 @@ def open_text(file: File, options: LogOptions, unit: str = "line") -> Table | No
         return f"{file.name}, {unit} {before + line}"
 
     def read(positions: Sequence[int]) -> Iterator[Batch]:
-        cascade, vertex, time = positions
-        columns = Columns(tuple(names), cascade, vertex, Probability("wc"), time)
+        columns = _Columns(
+            tuple(names), positions[0], positions[1], Probability("wc"), wanted=positions
+        )
         for before, data in skip_lines(blocks(file, layout.encoding, marks=marks), skip):
             block = _Block(data, layout, columns, partial(place, before))
             fields = block.fields()
@@ -112,6 +133,19 @@ def _header(
         return Row(rows[0].line, [""] * len(first) if all(first) else first)
     # Any time has a digit, so a full row without one is no action.
     return rows[0] if filled_width(first) >= width and not _has_digits(first) else None
+
+
+def _wide_header(rows: list[Row], options: LogOptions) -> Row | None:
+    """Cascades may have numbers for names, so the first cell or the lack of times has to tell."""
+    width = max(filled_width(row.cells) for row in rows)
+    for row in rows[:MOST_TITLE_LINES]:
+        cells = row.cells[: filled_width(row.cells)]
+        if len(cells) < max(width - 1, 2) or not all(cells[1:]):
+            continue
+        is_keyed = any(role_columns(cells[:2], role, options) for role in ("vertex", "cascade"))
+        has_times = any(cell.lstrip("+-.")[:1].isdecimal() for cell in cells[1:])
+        return row if is_keyed or not cells[0] or len(cells) < width or not has_times else None
+    return None
 
 
 def _all_whole(rows: list[Row], first: list[str]) -> bool:

@@ -15,11 +15,11 @@ import pyarrow.compute as pc
 
 from difuser._clean.labels import TEXT
 from difuser._errors import InputError
-from difuser._learn.log.dates import ORDERS, cast_or_none, depends_on_order, parse_dates
+from difuser._learn.log.dates import ORDERS, YEARS, cast_or_none, depends_on_order, parse_dates
 from difuser._read.numbers import Place, parse_numbers, shown
 
 _MARKS = {"decimal point": ".", "decimal comma": ","}
-_EARLIEST, _LATEST = (pd.Timestamp(year, 1, 1, tz="UTC") for year in (1678, 2262))
+_EARLIEST, _LATEST = (pd.Timestamp(year, 1, 1, tz="UTC") for year in (YEARS.start, YEARS.stop))
 _WRITE = "Write all times as numbers, or all as dates such as 2024-01-31 18:30:00."
 
 
