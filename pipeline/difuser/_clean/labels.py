@@ -4,6 +4,7 @@ Labels are a pandas index of int64, of text, or of any hashable objects. Integer
 by length and then by code point, so that numbers held as text keep the order of the integers.
 """
 
+import threading
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -29,6 +30,8 @@ TEXT = pd.StringDtype("pyarrow")
 _TABLE_SLOTS_PER_LABEL = 8
 _SCANNED_PER_SEARCH = 4096  # the labels that Arrow hashes in the time of one search in Python
 _MOST_COMPARED = 1 << 20  # Beyond this, labels are not typed by hand.
+
+_building_table = threading.Lock()
 
 
 def as_labels(values: Iterable[Any]) -> pd.Index:
@@ -91,9 +94,7 @@ def numbering(labels: pd.Index, batches: Sequence[Rows]) -> list[Callable[[Array
     # One look-up serves every batch, because each would hash all the graph's labels anew.
     own = [distinct_labels([rows]) if rows.labels is None else rows.labels for rows in batches]
     if labels.dtype == object:
-        found = labels.get_indexer(
-            own[0].astype(object).append([i.astype(object) for i in own[1:]])
-        )
+        found = _indexer(labels)(own[0].astype(object).append([i.astype(object) for i in own[1:]]))
     else:
         wanted = pa.chunked_array([_as_text(index) for index in own])
         found = pc.index_in(wanted, value_set=_as_text(labels)).to_numpy()
@@ -118,7 +119,7 @@ def find_labels(labels: pd.Index, wanted: Sequence[Any]) -> np.ndarray:
         return found
     if labels.dtype == object:
         keys = np.fromiter(map(hashable, wanted), dtype=object, count=len(wanted))
-        found[:] = labels.get_indexer(pd.Index(keys, dtype=object))  # The index keeps its table.
+        found[:] = _indexer(labels)(pd.Index(keys, dtype=object))
         if len(missing := np.flatnonzero(found < 0)):
             written = {str(label): place for place, label in enumerate(labels)}
             found[missing] = [written.get(key, -1) for key in keys[missing]]
@@ -155,13 +156,24 @@ def look_alikes(labels: pd.Index) -> tuple[str, ...]:
     )
 
 
+def _indexer(labels: pd.Index) -> Callable[[Any], np.ndarray]:
+    """A `get_indexer` that threads may share.
+
+    An index builds its hash table at the first look-up and keeps it. pandas 2 lets other threads
+    see that table while it is half built.
+    """
+    with _building_table:
+        labels.get_indexer(labels[:1])
+    return labels.get_indexer
+
+
 def _find_integers(labels: pd.Index, wanted: np.ndarray) -> np.ndarray:
     """A hash table would take more memory than a large graph's labels do."""
     if isinstance(labels, pd.RangeIndex):
         is_known = (wanted >= labels.start) & (wanted <= labels.stop - 1)
         return np.where(is_known, wanted - labels.start, -1)
     if len(wanted) > len(labels) // _TABLE_SLOTS_PER_LABEL:
-        return labels.get_indexer(pd.Index(wanted))
+        return _indexer(labels)(pd.Index(wanted))
     places = np.minimum(labels.values.searchsorted(wanted), len(labels) - 1)
     return np.where(labels.values[places] == wanted, places, -1)
 
@@ -216,7 +228,7 @@ def _integer_numbering(labels: pd.Index, xp: Any) -> Callable[[Array], Array]:
         table[xp.asarray(labels.to_numpy() - low)] = xp.arange(len(labels), dtype=np.int32)
         return lambda values: table[values.astype(np.int64, copy=False) - low]
     if xp is np:  # A hash table misses the cache once where a binary search misses it often.
-        return lambda values: labels.get_indexer(values.astype(np.int64))
+        return lambda values: _indexer(labels)(values.astype(np.int64))
     ordered = xp.asarray(labels.to_numpy())
     return lambda values: xp.searchsorted(ordered, values.astype(np.int64))
 
