@@ -105,6 +105,7 @@ def test_a_dask_frame():
     frames = pytest.importorskip("dask.dataframe")
     parts = frames.from_pandas(FRAME, npartitions=2)
     check(frames.concat([parts[parts["time"] < 0], parts]))
+    check(parts.rename(columns={"cascade": "what", "vertex": "who", "time": "at"}))
 
 
 def test_columns_are_named_or_numbered(save):

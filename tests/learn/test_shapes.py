@@ -92,6 +92,10 @@ def test_deephawkes():
     assert cascades_of(text) == [[(5, 0), (6, 40), (7, 90)], [(6, 0), (5, 7)], [(7, 0)]]
 
 
+def test_quoted_cells():
+    assert cascades_of('"1"\t"5"\t"9"\t"2"\t"5:0 5/6:40"\n') == [[(5, 0), (6, 40)]]
+
+
 def test_the_lines_of_two_files_are_different_cascades(save, tmp_path):
     save(LINES["pairs"], "test.txt"), save(LINES["pairs"], "train.txt")
     assert cascades_of(tmp_path) == CASCADES * 2
@@ -140,9 +144,10 @@ def test_a_row_without_a_time_is_no_action(missing):
         (WIDE.to_csv().replace("31.0", "soon"), "line 3, column c1: the time soon is no number"),
         (WIDE.to_csv().replace("c1", "c0"), "two columns have one name"),
         ("cascade,vertex,time\n1,2,NA\n1,,3\n", "line 3: the vertex is empty"),
+        (WIDE.assign(town="Oakham").to_csv(), "column town holds no times"),
         ("cascade,vertex,time\n1,2,NA\n", "holds no actions"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_wrong_logs(text, message):
     with pytest.raises(InputError, match=message):

@@ -13,4 +13,6 @@ def is_absent(times: pd.Series) -> pd.Series:
     if times.dtype.kind in "iufMm":
         return absent
     text = times.astype(TEXT)
+    if not absent.any() and all("0" <= str(end) < ":" for end in (text.min(), text.max())):
+        return absent  # All start with a digit, which is far quicker to see than a pattern.
     return absent | text.str.fullmatch(rf"\s*(?:{NO_TIME})?\s*").fillna(False).astype(bool)

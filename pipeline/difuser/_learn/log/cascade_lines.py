@@ -69,13 +69,15 @@ def _lines(file: File, encoding: str, skip: int) -> Iterator[Line]:
     for before, data in blocks(file, encoding, size=_BLOCK_BYTES):
         for number, line in enumerate(data.split(b"\n"), before + 1):
             text = line.decode(errors="surrogateescape").strip(_PADDING)
+            text = text.replace('"\t', "\t").replace('\t"', "\t")
             if text and number > skip and not _COMMENT.match(text):
                 yield Line(number, text)
 
 
 def _vertex_list(lines: Iterable[Line]) -> tuple[int, set[str]]:
     """NetInf first lists `id,name` for each vertex, up to a blank line: its end, and the ids."""
-    last, ids = 0, set()
+    ids: set[str] = set()
+    last = 0
     for number, text in lines:
         if last and number > last + 1:
             return last, ids

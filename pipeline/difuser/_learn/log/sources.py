@@ -1,6 +1,6 @@
 """Open whatever holds a log: files of any table format, frames, arrays and lists."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -81,7 +81,9 @@ def _open_object(source: Any, name: str) -> Table | None:
     if hasattr(source, "lazy") and hasattr(source, "collect_schema"):  # Polars, lazy or not
         source = source.lazy().collect().to_arrow()
     if hasattr(source, "partitions") and hasattr(source, "columns"):  # Dask: one part at a time
-        return _open_frames(source._meta, (part.compute() for part in source.partitions), name)
+        return _open_frames(
+            source._meta, lambda: (part.compute() for part in source.partitions), name
+        )
     if hasattr(source, "iloc") and hasattr(source, "columns"):  # pandas or cuDF
         frame = source
     elif hasattr(source, "__arrow_c_stream__") and not hasattr(source, "iloc"):
@@ -89,7 +91,7 @@ def _open_object(source: Any, name: str) -> Table | None:
         frame = arrow_frame(with_implied(table, restore(table.schema)[0], 0))
     else:
         frame = _as_frame(source, name)
-    return _open_frames(frame.iloc[:0], [frame], name) if len(frame) else None
+    return _open_frames(frame.iloc[:0], lambda: [frame], name) if len(frame) else None
 
 
 def _as_frame(source: Any, name: str) -> pd.DataFrame:
@@ -108,7 +110,7 @@ def _as_frame(source: Any, name: str) -> pd.DataFrame:
     )
 
 
-def _open_frames(empty: Any, frames: Iterable[Any], name: str) -> Table:
+def _open_frames(empty: Any, frames: Callable[[], Iterable[Any]], name: str) -> Table:
     """The named levels of the frames' index count as further columns."""
     stored = list(_on_host(empty).columns)
     levels = [n for n in _on_host(empty).index.names if isinstance(n, str) and n not in stored]
@@ -123,7 +125,7 @@ def _open_frames(empty: Any, frames: Iterable[Any], name: str) -> Table:
 
     def read(positions: Sequence[int]) -> Iterator[Batch]:
         before = 0
-        for frame in frames:
+        for frame in frames():
             for start in range(0, len(frame), BATCH_ROWS):
                 rows = _on_host(frame.iloc[start : start + BATCH_ROWS])
                 yield Batch([column(rows, at) for at in positions], row_place(name, before))

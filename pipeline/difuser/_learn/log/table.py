@@ -22,7 +22,7 @@ class Table:
 
     name: str
     names: Sequence[str]  # "" where a column has none
-    read: Callable[[Sequence[int]], Iterator[Batch]]  # takes the positions of the columns
+    read: Callable[[Sequence[int]], Iterator[Batch]]  # by positions of columns, as often as asked
     notes: tuple[str, ...] = ()
     semicolons: bool = False  # They come from places that write 1.234,5.
     has_row_names: bool = False  # whether a nameless index can be read, after the last column

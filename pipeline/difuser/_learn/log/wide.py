@@ -42,8 +42,13 @@ def as_long(table: Table, options: LogOptions) -> Table | None:
     # In a long table of three columns, only that of the times has gaps.
     if gaps < (1 if len(others) > 3 else 2) or not sample[key].astype(TEXT).dropna().is_unique:
         return None
-    if not all(_holds_times(sample[at]) for at in others):
-        return None
+    if wordy := [at for at in others if not _holds_times(sample[at])]:
+        if gaps < 2 or 2 * len(wordy) >= len(others):
+            return None
+        raise InputError(
+            f"{table.name} looks like a wide table, but column {title(names, wordy[0])} holds no "
+            "times.\nDelete that column, or name the columns with --cascade, --vertex and --time."
+        )
     if len({names[at] for at in others}) < len(others):
         raise InputError(f"{table.name}: two columns have one name.\nGive each its own.")
 
