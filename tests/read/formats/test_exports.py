@@ -8,6 +8,7 @@ import tarfile
 import igraph
 import networkx
 import numpy as np
+import polars
 import pytest
 import scipy.sparse
 
@@ -196,3 +197,15 @@ def test_refusals(content, message, save):
 )
 def test_comments_do_not_make_an_edge_list_another_format(text, save):
     assert pairs(save(text)) == {(1, 2), (2, 3)}
+
+
+@pytest.mark.parametrize("writer", ["write_ipc", "write_ipc_stream"])
+@pytest.mark.parametrize("kind", [polars.String, polars.Categorical])
+def test_the_text_of_polars(writer, kind, tmp_path):
+    edges = [("oak", "a name too long to lie in its view"), ("fir", "oak")]
+    frame = polars.DataFrame(edges, ["source", "target"], orient="row").cast(kind)
+    getattr(frame.with_columns(tags=["old", "tall"]), writer)(tmp_path / "edges")
+    assert pairs(tmp_path / "edges") == set(edges)
+    getattr(frame.clear(), writer)(tmp_path / "edges")
+    with pytest.raises(InputError, match="holds no edges"):
+        load(tmp_path / "edges")

@@ -39,6 +39,6 @@ def _checked(batches: Iterator[pa.RecordBatch], name: str) -> Iterator[pa.Record
     size = 0
     for batch in batches:
         batch.validate(full=True)  # Arrow takes a file's offsets on trust.
-        size += batch.nbytes
+        size += batch.get_total_buffer_size()  # Before Arrow 24, nbytes fails on string views.
         check_bytes(size, name)
         yield batch

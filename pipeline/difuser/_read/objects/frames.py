@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -107,14 +108,22 @@ def _with_levels(frame: pd.DataFrame) -> pd.DataFrame:
 def arrow_frame(table: pa.Table | pa.RecordBatch) -> pd.DataFrame:
     """View Arrow's columns in pandas, without a Python object for each string."""
     text = {pa.string(): TEXT, pa.large_string(): TEXT}
-    if pa.string_view() in table.schema.types:
-        plain = [
-            f.with_type(pa.large_string()) if f.type == pa.string_view() else f
-            for f in table.schema
-        ]
-        table = table.cast(pa.schema(plain))
+    if re.search("string_view|indices=uint", " ".join(map(str, table.schema.types))):
+        table = pa.table(list(map(_without_views, table.columns)), names=table.schema.names)
     # Even when told to ignore the metadata of pandas, Arrow fails if it is damaged.
     return table.replace_schema_metadata().to_pandas(types_mapper=text.get, split_blocks=True)
+
+
+def _without_views(column: Any) -> Any:
+    """Polars stores text as string views and categories with unsigned codes, which pandas lacks."""
+    if pa.types.is_dictionary(column.type):
+        column = pa.chunked_array([column]) if isinstance(column, pa.Array) else column
+        parts = [_without_views(part.dictionary).take(part.indices) for part in column.chunks]
+        return pa.chunked_array(parts or [pa.array([], pa.large_string())])
+    if column.type == pa.string_view():
+        with suppress(pa.ArrowNotImplementedError):  # Arrow 17 cannot cast them.
+            return column.cast(pa.large_string())
+    return pa.array(column.to_pylist()) if "string_view" in str(column.type) else column
 
 
 def has_cudf() -> bool:
