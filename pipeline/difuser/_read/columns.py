@@ -25,7 +25,7 @@ _ROLES = {
 }
 
 # Neo4j's headers give a role or a type after a colon: from:START_ID(User), weight:float.
-_NEO4J_END = re.compile(r".*:(START|END)_ID(\(.*\))?")
+_NEO4J_END = re.compile(r":(START|END)_ID(\([^()]*+\))?$")
 _NEO4J_TYPE = re.compile(r"(?<=.):(int|long|float|double|short|byte|string|date|datetime)$", re.I)
 
 
@@ -80,7 +80,7 @@ def plain_name(name: str) -> str:
 
 def role_of(name: str) -> str | None:
     """What a column of this name usually holds."""
-    end = _NEO4J_END.fullmatch(name)
+    end = _NEO4J_END.search(name)
     plain = plain_name(end[1] if end else _NEO4J_TYPE.sub("", name))
     return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, plain)), None)
 

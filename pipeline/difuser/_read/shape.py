@@ -30,7 +30,7 @@ from difuser._read.matrices import is_matrix
 from difuser._read.rivals import Rival, Table, find_rival, long_rows
 from difuser._request.reading import GraphOptions
 
-_ID_SPACE = re.compile(r":(?:START|END)_ID\((.+)\)")
+_ID_SPACE = re.compile(r":(?:START|END)_ID\(([^()]++)\)")
 
 
 def judge_columns(

@@ -19,7 +19,7 @@ _SIGNS = {
     "gml": _COMMENTS + r"(\s*(Creator|Version|comment)\s.*\n)*+\s*graph\s*\[",
     # An object, an array of arrays or objects, or an array that fills its line
     "json": r"(\s*(#|//).*\n)*+"
-    r'\s*(\{\s*"|\[\s*[\[{]|\[[-\d"][^\[\]\n]*,[^\[\]\n]*\] *(\n|$))',
+    r'\s*(\{\s*"|\[\s*[\[{]|\[[-\d"][^\[\]\n,]*+,[^\[\]\n]*+\] *(\n|$))',
 }
 _SUFFIXES = {
     ".xlsx": "xlsx",

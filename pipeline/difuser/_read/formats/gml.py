@@ -20,7 +20,7 @@ _OPAQUE = r'"[^"]*"|#.*'
 _EXPONENT = re.compile(rf"({_OPAQUE})|(?<=\s)([+-]?\d+)(?=[eE][+-]?\d+\s)")
 # It knows INF and NAN only in capitals. Keys are matched with their values, as `nan` may be one.
 _NOT_FINITE = re.compile(r"(?i)[+-]?(inf(inity)?|nan)")
-_PAIR = re.compile(rf"({_OPAQUE})|([A-Za-z]\w*)(\s+)([^\s\[\]\"#]+)")
+_PAIR = re.compile(rf"({_OPAQUE})|\b([A-Za-z]\w*+)(\s++)([^\s\[\]\"#]+)")
 _GRAPH = re.compile(rf"(?m)({_OPAQUE})|^graph(?=\s*\[)")
 
 

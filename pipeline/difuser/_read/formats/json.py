@@ -21,7 +21,8 @@ from difuser._read.plan import Plan
 from difuser._read.text.lines import read_text
 from difuser._request.reading import GraphOptions
 
-_STRING = r'"(?:[^"\\]++|\\.)*+"'
+# If an unclosed string did not match, the search would start again at each of its \".
+_STRING = r'"(?:[^"\\]++|\\.)*+"?'
 _FILLED = re.compile(r"\S")
 _GROWTH = 30
 _VERTEX_KEYS = ("id", "key")

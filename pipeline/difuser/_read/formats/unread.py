@@ -29,12 +29,12 @@ _BINARY = {
 }
 _TEXT = {
     "a Graphviz DOT file": (
-        r"(?is)(\s|/\*.*?\*/|//[^\n]*|#[^\n]*)*+(strict\s+)?(di)?graph\b[^\n\[,;]*\s*\{",
+        r"(?is)(\s|/\*.*?\*/|//[^\n]*|#[^\n]*)*+(strict\s+)?(di)?graph\b[^\n\[,;{]*+\s*+\{",
         "Convert it with Graphviz's gv2gml, or load it with networkx.nx_pydot.read_dot.",
     ),
     "a UCINET DL file": (r"(?i)\s*dl[\s,]+n[rcm]?\s*=", _through("igraph.Graph.Read_DL")),
-    "a DIMACS file": (r"(c\b.*\n+)*p [a-z]+ \d+ \d+", "Keep only the two endpoints of each edge."),
-    "a LEDA file": (r"(#.*\n+)*LEDA\.GRAPH", _through("networkx.read_leda")),
+    "a DIMACS file": (r"(c\b.*\n+)*+p [a-z]+ \d+ \d+", "Keep only the two endpoints of each edge."),
+    "a LEDA file": (r"(#.*\n+)*+LEDA\.GRAPH", _through("networkx.read_leda")),
     "a graph6 file": (r">>(di)?graph6<<", _through("networkx.read_graph6")),
     "a sparse6 file": (r">>sparse6<<", _through("networkx.read_sparse6")),
     "a Harwell-Boeing matrix": (

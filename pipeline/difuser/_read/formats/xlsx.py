@@ -43,7 +43,7 @@ def sheet_as_text(file: File, sheet: str | None) -> tuple[File, str]:
         ) from error
     width = max(map(len, rows), default=0)
     check_bytes(_GROWTH * width * len(rows), file.name)
-    lines = (",".join(map(_quoted, cells)) + "," * (width - len(cells)) for cells in rows)
+    lines = (_as_line(cells) + "," * (width - len(cells)) for cells in rows)
     return File(file.name, data="\n".join(lines).encode()), chosen.title
 
 
@@ -80,6 +80,7 @@ def _written(value: Any) -> str:
     return "" if value is None else " ".join(str(value).splitlines())
 
 
-def _quoted(cell: str) -> str:
-    prose = cell.startswith(("# ", "% "))  # a comment, while a hashtag is a label
-    return cell if not cell or prose else '"' + cell.replace('"', '""') + '"'
+def _as_line(cells: list[str]) -> str:
+    if cells and cells[0].startswith(("# ", "% ")):  # a comment, while a hashtag is a label
+        return ",".join(cells)
+    return ",".join(cell and '"' + cell.replace('"', '""') + '"' for cell in cells)

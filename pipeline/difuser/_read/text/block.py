@@ -17,8 +17,8 @@ from difuser._read.columns import Columns
 from difuser._read.numbers import shown
 from difuser._read.table import check_not_rounded, text_rows
 from difuser._read.text.dictionaries import as_cells
-from difuser._read.text.layout import BLANKS, Layout, split_line
-from difuser._read.text.lines import not_decodable
+from difuser._read.text.layout import BLANKS, Layout, comment_pattern, split_line
+from difuser._read.text.lines import QUOTED, not_decodable
 
 
 class Block:
@@ -32,6 +32,7 @@ class Block:
     ) -> None:
         self.data, self.layout, self.columns = data, layout, columns
         self._line_place = line_place
+        self._mark = re.escape(layout.delimiter.encode())
         self._padding = b" " if layout.delimiter == "\t" else b" \t"
         self._comments = self._blank_out_comments()
 
@@ -54,6 +55,9 @@ class Block:
         table = None if quoted else self._parse()
         if table is None or self._has_gaps(table):
             self._tidy()
+            table = self._parse()
+        if table is None and layout.delimiter != BLANKS:
+            self.data = _fit_width(self.data, self._mark, layout.width)
             table = self._parse()
         if table is None or (quoted and self._has_odd_quotes(len(table))):
             self._check_records()
@@ -90,36 +94,40 @@ class Block:
 
     def _has_odd_quotes(self, rows: int) -> bool:
         """Arrow lets an unclosed quote swallow lines, and drops the quotes from "big" oak."""
-        stops = b"\n" + re.escape(self.layout.delimiter.encode())
+        stops = b"\n" + self._mark
         trailed = rb'"(?<![^%s]")(?:[^"]++|"")*+"[^%s]' % (stops, stops)
         return rows != self.filled_lines() or re.search(trailed, self.data) is not None
 
     def _blank_out_comments(self) -> list[tuple[int, bytes]]:
         """Empty the comment lines, and return them with their numbers."""
-        marks = self.layout.comment_marks.encode()
-        if not any(mark in self.data for mark in marks):
+        marks, pad = self.layout.comment_marks, self._padding
+        if not any(mark in self.data for mark in marks.encode()):
             return []
-        pattern = re.compile(rb"\n[%s]*([%s].*)" % (self._padding, re.escape(marks)))
-        data, found, line, position = b"\n" + self.data, [], 0, 0
-        for match in pattern.finditer(data):
-            line += data.count(b"\n", position, match.start() + 1)
-            position = match.start() + 1
-            found.append((line, match[1]))
-        self.data = pattern.sub(b"\n", data)[1:]
+        data, pattern = b"\n" + self.data, rb"\n(%s)" % comment_pattern(marks, pad)
+        if b'"' in data and re.search(pattern, data):
+            # Quoted cells are passed over, since a line within one is no comment.
+            blank = self.layout.delimiter == BLANKS
+            opening = rb"(?<=\s)" if blank else rb"[\n%s][%s]*+" % (self._mark, pad)
+            pattern += b"|" + opening + QUOTED
+        kept, found, line, position = [], [], 0, 0
+        for match in re.finditer(pattern, data):
+            if match[1]:
+                kept.append(data[position : match.start(1)])
+                line, position = line + kept[-1].count(b"\n"), match.end()
+                found.append((line, match[1].lstrip(pad)))
+        if found:
+            self.data = b"".join([*kept, data[position:]])[1:]
         return found
 
     def _tidy(self) -> None:
-        """Remove padding, surplus empty cells and rows of nothing but delimiters."""
+        """Remove padding, and rows of nothing but delimiters."""
         if self.layout.delimiter == BLANKS:
             self.data = _single_spaced(self.data)
             return
-        mark, pad = re.escape(self.layout.delimiter.encode()), self._padding
-        data = re.sub(rb'\n(?:[%s%s]|"")+(?=\n)' % (pad, mark), b"\n", b"\n" + self.data)
+        mark, pad = self._mark, self._padding
+        data = re.sub(rb'\n(?:[%s%s]|"")++(?=\n)' % (pad, mark), b"\n", b"\n" + self.data)
         if any(pair in data for pair in (b' "', b'" ', b',\t"', b';\t"')):
-            cell = rb'([\n%s])[%s]*("(?:[^"]|"")*")[%s]*' % (mark, pad, pad)
-            data = re.sub(cell, rb"\1\2", data)
-        if re.search(rb"%s[%s]*\n" % (mark, pad), data):
-            data = _fit_width(data, mark, self.layout.width)
+            data = re.sub(rb"([\n%s])[%s]*+(%s)[%s]*+" % (mark, pad, QUOTED, pad), rb"\1\2", data)
         self.data = data[1:]
 
     def filled_lines(self) -> int:
@@ -194,6 +202,10 @@ def _single_spaced(data: bytes) -> bytes:
 
 def _fit_width(data: bytes, mark: bytes, width: int) -> bytes:
     """Drop empty cells beyond the last column. `mark` matches the delimiter."""
-    cell = rb'(?:"(?:[^"]|"")*"|[^\n%s]*)' % mark
-    row = rb"(\n%s(?:%s%s){%d})(?:%s[ ]*)+(?=\n)" % (cell, mark, cell, width - 1, mark)
-    return re.sub(row, rb"\1", data)
+    if not re.search(rb"%s *+\n" % mark, data):
+        return data
+    cell = rb"(?:%s)?+[^\n%s]*+" % (QUOTED, mark)
+    # Every row matches, so that no match starts at a line break within a cell.
+    kept = rb"%s(?:%s%s){0,%d}+" % (cell, mark, cell, width - 1)
+    row = rb"(\n%s)(?:(?:%s *+)++(?=\n)|((?:%s%s)*+))" % (kept, mark, mark, cell)
+    return re.sub(row, rb"\1\2", b"\n" + data)[1:]

@@ -20,7 +20,7 @@ from difuser._read.text.layout import BLANKS, Layout, Line, split_line
 from difuser._read.text.lines import blocks
 from difuser._request.reading import GraphOptions
 
-_ROW = re.compile(r"([^{]+?)([ \t,;|])[ \t]*\{('.*)?\}\s*")
+_ROW = re.compile(r"([^{]+?)([,;|]|(?<![ \t])[ \t])[ \t]*+\{('.*)?\}\s*+")
 _KEY = re.compile(rb"'([^'\\\n]+)': ")
 _STRING = r"""'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*\""""
 _PLAIN = rf"""{_STRING}|[^{{}}'"\n]"""

@@ -28,7 +28,7 @@ _HEADER_WORDS = re.compile(
     r"(numeric)?(node|vertex|user|person|account|author|customer|member|name|id|col(umn)?|follower"
     r"|followee|followed|following|friend|parent|child|head|tail|caller|callee|citing|cited|first"
     r"|second|left|right|ego|alter|actor|source|src|from|target|dst|to|subject|predicate|object"
-    r"|relation|interaction)+[ab012]?(id|name)?"
+    r"|relation|interaction)++[ab012]?(id|name)?"
 )
 
 

@@ -13,7 +13,7 @@ from difuser._read.files import File
 from difuser._read.glimpse import GLIMPSE_ROWS, is_number
 from difuser._read.limits import MAX_LINE_BYTES
 from difuser._read.numbers import shown
-from difuser._read.text.lines import COMMENT_MARKS, blocks, choose_encoding
+from difuser._read.text.lines import COMMENT_MARKS, QUOTED, blocks, choose_encoding, skip_lines
 from difuser._request.reading import GraphOptions
 
 BLANKS = " "
@@ -27,7 +27,9 @@ EXCEL_HINT = re.compile(r'"?sep=(.)"?')
 
 _SAMPLE_BYTES = 1 << 16
 _CUT_SHORT = re.compile(r"[,;]$|[({\[][^(){}\[\]]*$")
-_FILLED_LINE = re.compile(rb'^[ \t,;|"]*[^\s,;|"].*', re.MULTILINE)
+_FILLED = re.compile(rb'[^\s,;|"]')
+# The delimiter is not known yet, so a quoted cell is one that stands between any two.
+_RECORD = rb'(?:[^"\n]++|(?<![^\n\t ,;|])%s(?![^\n\t ,;|])|")++' % QUOTED
 
 
 @dataclass(frozen=True)
@@ -67,8 +69,14 @@ class Layout:
 
 
 class Line(NamedTuple):
+    """A line, with those that follow it while a quoted cell is open."""
+
     number: int
     text: str
+
+    @property
+    def last_number(self) -> int:
+        return self.number + self.text.count("\n")
 
 
 @dataclass(frozen=True)
@@ -88,16 +96,17 @@ def take_sample(file: File, options: GraphOptions) -> Sample:
     marks = COMMENT_MARKS if options.comments is None else options.comments
     comments: list[Line] = []
     lines: list[Line] = []
-    size = 0
-    for before, data in blocks(file, encoding, size=_SAMPLE_BYTES, marks=marks):
+    size, skip = 0, options.skip_rows or 0
+    pattern = re.compile(rb"(%s)|%s" % (comment_pattern(marks, b" \t"), _RECORD))
+    for before, data in skip_lines(blocks(file, encoding, size=_SAMPLE_BYTES, marks=marks), skip):
         number, position = before + 1, 0
-        for match in _FILLED_LINE.finditer(data):
+        for match in pattern.finditer(data):
+            if not _FILLED.search(match[0]):
+                continue
             number += data.count(b"\n", position, match.start())
             position = match.start()
             line = Line(number, match[0].decode(errors="replace"))
-            if number <= (options.skip_rows or 0):
-                continue
-            if not line.text.lstrip(" \t").startswith(tuple(marks)):
+            if not match[1]:
                 lines.append(line)
                 size += len(line.text)
             elif not lines:
@@ -105,6 +114,11 @@ def take_sample(file: File, options: GraphOptions) -> Sample:
             if len(lines) == SAMPLE_LINES or (len(lines) > 2 and size > MAX_LINE_BYTES):
                 return Sample(encoding, comments, lines, False, notes)
     return Sample(encoding, comments, lines, True, notes)
+
+
+def comment_pattern(marks: str, padding: bytes) -> bytes:
+    """What matches a comment from the start of its line."""
+    return rb"[%s]*+[%s].*" % (padding, re.escape(marks.encode())) if marks else rb"(?!)"
 
 
 def split_line(text: str, delimiter: str) -> list[str]:

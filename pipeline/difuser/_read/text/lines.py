@@ -14,6 +14,8 @@ from difuser._read.text.padding import check_padding, is_mostly_padding
 
 BLOCK_BYTES = 1 << 22
 COMMENT_MARKS = "#%"
+QUOTED = rb'"(?:[^"]++|"")*+"'
+"""A cell in quotes, which may hold anything. It gives nothing back, so matching stays linear."""
 
 _MARKS = {
     codecs.BOM_UTF8: "utf-8",
@@ -23,7 +25,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _SAMPLE_BYTES = 1 << 20
-_LINES_IN_A_CELL = 200
+_MOST_RETREATS = 200
 
 
 def choose_encoding(file: File, given: str | None) -> tuple[str, tuple[str, ...]]:
@@ -78,7 +80,7 @@ def skip_lines(found: Iterator[tuple[int, bytes]], skip: int) -> Iterator[tuple[
     """Leave out the first lines of some blocks."""
     for before, data in found:
         if before < skip:
-            lines = data.split(b"\n", skip - before)
+            lines = data.split(b"\n", min(skip - before, len(data)))
             before, data = before + len(lines) - 1, lines[-1]
         if data:
             yield before, data
@@ -163,10 +165,12 @@ def _last_break(data: bytes) -> int:
     if b'"' not in data:
         return last
     quotes = data.count(b'"', 0, cut)
-    for _ in range(_LINES_IN_A_CELL):
-        if quotes % 2 == 0 and cut:
+    for _ in range(_MOST_RETREATS):
+        if len(data) - cut > MAX_LINE_BYTES:
+            break
+        if quotes % 2 == 0:
             return cut
-        earlier = _break_before(data, max(cut - 2, 0))
+        earlier = _break_before(data, data.rfind(b'"', 0, cut))
         quotes -= data.count(b'"', earlier, cut)
         cut = earlier
     return last  # A stray mark, such as the one in 5" disk, opens no cell.

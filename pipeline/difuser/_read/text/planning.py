@@ -37,7 +37,7 @@ from difuser._read.text.size_line import find_size_line
 from difuser._request.reading import GraphOptions
 
 _CALLED_UNDIRECTED = re.compile(
-    r"undirected graph|matrixmarket.*symmetric|^% *sym\b", re.IGNORECASE
+    r"undirected graph|matrixmarket.{0,80}symmetric|^% *sym\b", re.IGNORECASE
 )
 _WINDOWS = 1 << 10, 1 << 16  # the bytes in which the end of a remote line is sought
 
@@ -99,7 +99,8 @@ def plan_rows(
         nothing = GraphOptions(probability=_without_column(options), repeats=options.repeats)
         return Plan(file.name, _format(delimiter), choose_columns(["", ""], nothing, file.name), ())
     names = _names(top, lambda line: f"{file.name}, {unit} {line}")
-    skip = max(top.last_line, options.skip_rows or 0)
+    ends = (line.last_number for line in sample.lines if line.number == top.last_line)
+    skip = max(next(ends, top.last_line), options.skip_rows or 0)
     layout = Layout(
         sample.encoding, delimiter, len(names), skip, options.comments, options.decimal, unit
     )
