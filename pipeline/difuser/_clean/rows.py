@@ -1,13 +1,16 @@
 """The rows that readers hand to cleaning, and the counts that cleaning keeps."""
 
 from collections.abc import Iterable
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from difuser._clean.spelling import whole_numbers
 from difuser_kernels.arrays import Array, array_module
+
+_LEAST_ASCENDING_EDGES = 50  # Fewer may be an example that was typed in order.
+_PROBED_ROWS = 256
 
 
 @dataclass(frozen=True)
@@ -51,9 +54,26 @@ class Tally:
     listed: int = 0  # those of them that are rows too
     mirrored: int = 0  # reversed rows that were kept
     edges: int = 0
+    # The rows of batches that never list the higher id first, and the extremes of their ids
+    ascending: int = 0
+    highest_source: int = -(2**63)
+    lowest_target: int = 2**63
 
     def __add__(self, other: "Tally") -> "Tally":
-        return Tally(*map(sum, zip(astuple(self), astuple(other), strict=True)))
+        sums = {name: mine + vars(other)[name] for name, mine in vars(self).items()}
+        sums["highest_source"] = max(self.highest_source, other.highest_source)
+        sums["lowest_target"] = min(self.lowest_target, other.lowest_target)
+        return Tally(**sums)
+
+    def lists_low_id_first(self, vertices: int) -> bool:
+        """Whether the rows are in the order of an undirected graph that is listed one way.
+
+        A few rows, a forest and a bipartite graph with its sides numbered in turn are in that order
+        even if they are directed.
+        """
+        is_bipartite = self.highest_source < self.lowest_target
+        has_enough = self.edges >= max(vertices, _LEAST_ASCENDING_EDGES)
+        return self.ascending == self.rows and has_enough and not is_bipartite
 
     @property
     def lists_both_directions(self) -> bool:
@@ -67,8 +87,13 @@ def count_rows(batches: Iterable[Rows]) -> Tally:
     tally = Tally()
     for rows in batches:
         tally += Tally(rows=len(rows), loops=count(rows.sources == rows.targets))
-        if rows.labels is not None and len(rows):
-            tally += _count_spellings(rows, whole_numbers(rows.labels))
+        if rows.labels is None:
+            tally += _count_ascending(rows, None)
+        elif len(rows):
+            numbers = whole_numbers(rows.labels)
+            tally += _count_spellings(rows, numbers)
+            if (ids := _integers(rows.labels) if numbers is None else numbers) is not None:
+                tally += _count_ascending(rows, array_module(rows.sources).asarray(ids))
         if rows.numbers is not None:
             tally += Tally(zeros=count(rows.numbers == 0), ones=count(rows.numbers == 1))
         if rows.both_ways is not None:
@@ -82,6 +107,25 @@ def _count_spellings(rows: Rows, numbers: np.ndarray | None) -> Tally:
     values = array_module(rows.sources).asarray(numbers)
     same = values[rows.sources] == values[rows.targets]
     return Tally(spelled_loops=count(same & (rows.sources != rows.targets)))
+
+
+def _integers(labels: pd.Index) -> np.ndarray | None:
+    if labels.inferred_type != "integer" or not -(2**63) <= labels.min() <= labels.max() < 2**63:
+        return None
+    return labels.to_numpy(np.int64)
+
+
+def _count_ascending(rows: Rows, ids: Array | None) -> Tally:
+    """`ids` are the integers that the batch's labels stand for, if it has labels."""
+    # In most graphs a few rows settle it, which spares a pass over them all.
+    for some in (slice(None, None, max(len(rows) // _PROBED_ROWS, 1)), slice(None)):
+        ends = rows.sources[some], rows.targets[some]
+        sources, targets = ends if ids is None else (ids[ends[0]], ids[ends[1]])
+        if not len(sources) or count(sources > targets):
+            return Tally()
+    return Tally(
+        ascending=len(rows), highest_source=int(sources.max()), lowest_target=int(targets.min())
+    )
 
 
 def count(mask: Array) -> int:

@@ -86,6 +86,7 @@ class Plan:
     prepared: bool = False  # its loops only stand for isolated vertices
     notes: tuple[str, ...] = ()
     written: bool = False  # its labels have no type but what their spelling says
+    says_direction: bool = False  # whether the format states it
     is_mapped: bool = False
     scratch: str | PathLike | None = None
 
@@ -135,6 +136,11 @@ class Plan:
             "probabilities."
         )
 
+    def _may_be_undirected(self) -> bool:
+        """Whether the input leaves its direction open, and no other note says so."""
+        is_told = self.says_direction or self.prepared or self.columns.direction is not None
+        return not is_told and not any("--undirected" in note for note in self.notes)
+
     def summarize(self, vertices: int, tally: Tally, doubts: Sequence[str] = ()) -> GraphSummary:
         """Report on the input, from the counts of every step and any notes on its labels."""
         direction: Literal["directed", "undirected", "mixed"] = "directed"
@@ -149,6 +155,15 @@ class Plan:
             notes.append(
                 f"{tally.listed:,} edges are both a row and the mirror of a row, and count twice. "
                 "Pass --repeats once to count them once."
+            )
+        if (
+            direction == "directed"
+            and self._may_be_undirected()
+            and tally.lists_low_id_first(vertices)
+        ):
+            notes.append(
+                "Every edge goes from a lower id to a higher one, as when an undirected graph is "
+                "listed one way. If it is, pass --undirected."
             )
         loops = tally.loops + (tally.spelled_loops if self.written and not tally.worded else 0)
         placeholders = loops if self.prepared else 0

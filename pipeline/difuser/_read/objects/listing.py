@@ -39,6 +39,7 @@ class Listing:
     notes: tuple[str, ...] = ()
     names: Mapping[str, Iterable[Any]] = field(default_factory=dict)  # the vertices' attributes
     written: bool = False  # whether those are text that may spell integers
+    says_direction: bool = True
 
     def plan(self, options: GraphOptions) -> Plan:
         """Label the vertices and choose among the edges' attributes, as the options say."""
@@ -59,7 +60,8 @@ class Listing:
         undirected = options.undirected or self.undirected is True
         notes = self.notes + self._other_names()
         pieces = (ReadyPiece(rows),)
-        return Plan(self.name, self.format, columns, pieces, undirected, len(rows), notes=notes)
+        plan = Plan(self.name, self.format, columns, pieces, undirected, len(rows), notes=notes)
+        return replace(plan, says_direction=self.says_direction)
 
     def _named_by(self, attribute: str) -> pd.Index:
         found = [name for name in self.names if name == attribute] or [

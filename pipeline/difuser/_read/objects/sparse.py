@@ -33,4 +33,5 @@ def from_entries(
     stored = values != 0  # Some formats pad with zeros, which are no edges.
     weights = {} if values.dtype == bool else {"weight": values[stored]}
     labels = pd.Index(np.arange(size))
-    return Listing(name, "a sparse matrix", labels, rows[stored], columns[stored], False, weights)
+    ends = rows[stored], columns[stored]
+    return Listing(name, "a sparse matrix", labels, *ends, False, weights, says_direction=False)

@@ -69,7 +69,7 @@ def plan_konect(file: File, options: GraphOptions, piece_bytes: int | None) -> P
     top = Top([Row(line.number, line.text.split()) for line in sample.lines])
     plan = _plan(file, sample, top, options, piece_bytes)
     undirected = options.undirected or kind[:1] == ["sym"]
-    return replace(plan, format="KONECT", undirected=undirected, size=size)
+    return replace(plan, format="KONECT", undirected=undirected, size=size, says_direction=True)
 
 
 def _plan(
