@@ -35,6 +35,7 @@ _PACKINGS = {
     "zip": rb"PK(\x03\x04|\x05\x06)",
 }
 _PACKED_SUFFIXES = (".gz", ".gzip", ".bz2", ".xz", ".zst", ".zstd", ".zip")
+_LFS_POINTER = re.compile(rb"(\xef\xbb\xbf)?version https://\S++\s++(ext-.*\n)*+oid sha256:")
 _READ_BYTES = 1 << 22
 
 MAPPED_FACTS = "difuser.json"
@@ -172,6 +173,15 @@ def is_mapped_graph(head: bytes) -> bool:
     return head.startswith(MAPPED_FACTS.encode() + b"\0")
 
 
+def check_not_pointer(head: bytes, name: str) -> None:
+    """Refuse what Git leaves in the place of a large file, whatever its suffix says."""
+    if _LFS_POINTER.match(head):
+        raise InputError(
+            f"{name} is a Git LFS pointer, which only stands for the real file.\n"
+            "Run git lfs pull in its repository, or download the file itself."
+        )
+
+
 def find_files(source: Any, scratch: str | os.PathLike | None = None) -> list[File]:
     """The files that a path, a URL, a folder, a glob, an open file or "-" stands for.
 
@@ -191,7 +201,10 @@ def for_each(function: Callable[[File], T], files: Sequence[File]) -> list[T]:
 
 def _out_of_tar(file: File) -> File:
     """The data file in a tar archive. Any other file is left as it is."""
-    if file.packing() == "zip" or not is_tar(head := file.head(512)) or is_mapped_graph(head):
+    if file.packing() == "zip":
+        return file
+    check_not_pointer(head := file.head(512), file.name)
+    if not is_tar(head) or is_mapped_graph(head):
         return file
     with file.open() as stream:
         member, data = read_tar(stream, file.name)

@@ -2,7 +2,7 @@
 
 import re
 
-from difuser._read.files import File, is_mapped_graph
+from difuser._read.files import File, check_not_pointer, is_mapped_graph
 from difuser._read.formats.unread import refuse_unread
 from difuser._read.formats.xlsx import is_workbook
 from difuser._read.text.layout import MOST_TITLE_LINES
@@ -46,6 +46,7 @@ def detect_format(file: File) -> str:
     if file.packing() == "zip" and any(name.endswith(".npy") for name in file.members()):
         return "npz"
     head = file.head(HEAD_BYTES)
+    check_not_pointer(head, file.name)
     if is_mapped_graph(head) or file.suffix() == MAPPED_SUFFIX:
         return "difuser"
     if is_parquet(file, head):

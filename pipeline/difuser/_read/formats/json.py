@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from difuser._clean.labels import as_labels, hashable
 from difuser._errors import InputError
 from difuser._read.columns import are_twins, names_endpoints, role_of
 from difuser._read.files import File
+from difuser._read.glimpse import GLIMPSE_ROWS
 from difuser._read.nesting import check_nesting
 from difuser._read.numbers import shown
 from difuser._read.objects.frames import plan_frame
@@ -31,13 +32,16 @@ _VERTEX_KEYS = ("id", "key")
 def plan_json(file: File, options: GraphOptions, alone: bool) -> Plan:
     """Plan a file, which is held in memory whole."""
     content, notes = read_json(file, options.encoding)
+    content = _from_cytoscape(content) or content
     if _is_node_link(content):
         listing = _node_link(content, file.name)
         return replace(listing, notes=notes + listing.notes).plan(options)
     if isinstance(content, dict) and (frame := _columns(content, options)) is not None:
         plan = plan_frame(frame, options, file.name, alone)
     else:
-        plan = plan_edges(_rows(content, file.name), options, file.name, alone)
+        plan = plan_edges(
+            _flattened(_rows(content, options, file.name), options), options, file.name, alone
+        )
     return replace(plan, format="JSON", notes=notes)
 
 
@@ -80,7 +84,9 @@ def _next_value(text: str, position: int) -> int:
     return found.start() if found else len(text)
 
 
-def _rows(content: Any, name: str) -> list[Any]:
+def _rows(content: Any, options: GraphOptions, name: str) -> list[Any]:
+    if isinstance(content, dict) and options.source in dict(_fields(content, "")):
+        return [content]
     cells = content.values() if isinstance(content, dict) else content
     if isinstance(content, dict | list) and cells and not {dict, list} & set(map(type, cells)):
         return [content]  # JSON lines, of which there is only one
@@ -90,6 +96,23 @@ def _rows(content: Any, name: str) -> list[Any]:
             'networkx.node_link_data, or as a list of records with "source" and "target".'
         )
     return content
+
+
+def _flattened(rows: list[Any], options: GraphOptions) -> list[Any]:
+    """Give nested fields columns of their own, with names such as author.username."""
+    records = (row for row in rows[:GLIMPSE_ROWS] if isinstance(row, dict))
+    asked = any("." in str(name) for name in (options.source, options.target, options.counts))
+    if not asked and not any(dict in map(type, row.values()) for row in records):
+        return rows
+    return [dict(_fields(row, "")) if isinstance(row, dict) else row for row in rows]
+
+
+def _fields(record: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    for key, value in record.items():
+        if isinstance(value, dict):
+            yield from _fields(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
 
 
 def _columns(content: dict[str, Any], options: GraphOptions) -> pd.DataFrame | None:
@@ -114,6 +137,29 @@ def _columns(content: dict[str, Any], options: GraphOptions) -> pd.DataFrame | N
     return pd.DataFrame(
         dict(zip(range(len(names)) if nameless else names, columns, strict=True)), dtype=object
     )
+
+
+def _from_cytoscape(content: Any) -> dict[str, Any] | None:
+    """The node-link form of elements that hold their fields in "data", in groups or in one list."""
+    facts = content if isinstance(content, dict) else {}
+    elements = facts.get("elements", content)
+    if isinstance(elements, dict):
+        groups = [elements.get(group, []) for group in ("nodes", "edges")]
+        elements = [*groups[0], *groups[1]] if all(isinstance(g, list) for g in groups) else None
+    if not isinstance(elements, list) or not all(
+        isinstance(each, dict) and isinstance(each.get("data"), dict) and "source" not in each
+        for each in elements
+    ):
+        return None
+    fields = [element["data"] for element in elements]
+    edges = [each for each in fields if "source" in each and "target" in each]
+    vertices = [each for each in fields if "source" not in each or "target" not in each]
+    if not edges or not vertices:
+        return None
+    # NetworkX writes each id as text, but its edges name the "value", which keeps its type.
+    if "multigraph" in facts and all("value" in vertex for vertex in vertices):
+        vertices = [vertex | {"id": vertex["value"]} for vertex in vertices]
+    return {"nodes": vertices, "edges": edges, "directed": facts.get("directed")}
 
 
 def _is_node_link(content: Any) -> bool:

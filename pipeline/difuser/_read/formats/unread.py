@@ -15,6 +15,7 @@ def _through(reader: str) -> str:
 
 
 _THROUGH_PANDAS = "Load it with pandas or Polars, and pass that table or save it as Parquet."
+_UCINET = "a UCINET DL file"
 _BINARY = {
     "a pickle": (
         rb"\x80[\x02-\x05]",
@@ -32,7 +33,10 @@ _TEXT = {
         r"(?is)(\s|/\*.*?\*/|//[^\n]*|#[^\n]*)*+(strict\s+)?(di)?graph\b[^\n\[,;{]*+\s*+\{",
         "Convert it with Graphviz's gv2gml, or load it with networkx.nx_pydot.read_dot.",
     ),
-    "a UCINET DL file": (r"(?i)\s*dl[\s,]+n[rcm]?\s*=", _through("igraph.Graph.Read_DL")),
+    _UCINET: (
+        r"(?i)\s*dl[\s,]++(n[rcm]?\s*+=|n \d++\s++(format|labels|data)|format\s*+=)",
+        "Export it from UCINET as a Pajek file, or as an edge list.",
+    ),
     "a DIMACS file": (r"(c\b.*\n+)*+p [a-z]+ \d+ \d+", "Keep only the two endpoints of each edge."),
     "a LEDA file": (r"(#.*\n+)*+LEDA\.GRAPH", _through("networkx.read_leda")),
     "a graph6 file": (r">>(di)?graph6<<", _through("networkx.read_graph6")),
@@ -57,10 +61,29 @@ def refuse_unread(file: File, head: bytes, text: str) -> None:
         found = [(kind, way) for kind, (fits, way) in _BY_LINES.items() if fits(file, lines)]
     if found:
         kind, way = found[0]
-        raise InputError(
-            f"{file.name} looks like {kind}, which difuser does not read.\n"
-            f"{way} If it is an edge list, pass --format csv."
-        )
+        way = f"{way} If it is an edge list, pass --format csv."
+        way = (kind == _UCINET and _below_ucinet_header(file)) or way
+        raise InputError(f"{file.name} looks like {kind}, which difuser does not read.\n{way}")
+
+
+def _below_ucinet_header(file: File) -> str | None:
+    """How to read the data as it stands, if it is one list of edges or one bare square matrix."""
+    _, data = next(blocks(file, choose_encoding(file, None)[0]), (0, b""))
+    if not (start := re.search(rb"(?im)^ *+data *+:[ \t]*+$", data)):
+        return None
+    header, lines = data[: start.start()].lower(), data.count(b"\n", 0, start.start()) + 1
+    if re.search(rb"\bn[rc]\b|\bnm\s*+=\s*+(?!1\b)|absent", header):
+        return None
+    layout = re.search(rb"format[\s=]++(\w++)", header)
+    if layout and layout[1] in (b"edgelist1", b"el1"):
+        flags = f"--format csv --skip-rows {lines} --no-header"
+        return f"Its data is an edge list, so pass {flags}."
+    if b"embedded" in header or (layout and layout[1] not in (b"fullmatrix", b"fm")):
+        return None
+    return (
+        "Its data is a matrix, so in Python pass "
+        f"scipy.sparse.coo_array(numpy.loadtxt(path, skiprows={lines}))."
+    )
 
 
 def _rows(lines: list[str]) -> list[list[str]]:
