@@ -12,6 +12,9 @@ from difuser._request.reading import GraphOptions
 
 PASS_PROBABILITY = "Pass -p 0.01 or -p wc (probability= in Python)"
 
+# NodeXL's column that leaves a row out of the graph, and the cells that do so
+VISIBILITY, SKIPPED = "visibility", ("skip", "0", "skip (0)")
+
 _NOUN = r"(node|vertex|user|account|page)?(id|name|label)?"
 _ROLES = {
     "source": rf"{_NOUN}(source|src|from|start|sender|origin|influencer){_NOUN}",
@@ -19,7 +22,8 @@ _ROLES = {
     "probability": r"(edge)?(probability|probabilities|prob|proba|p)(percent|pct)?",
     "weight": r"(edge)?(weights?|wgt|wt|w)(percent|pct)?",
     "direction": r"(edge)?type|direction",
-    "ignored": r"(edge)?(id|label|key)|index|idx|row|unnamed\d+|indexlevel\d+|timeset|kind",
+    "ignored": r"(edge)?(id|label|key)|index|idx|row|unnamed\d+|indexlevel\d+|timeset|kind"
+    r"|layer|relation|predicate",
     "other numbers": r"time(stamp)?|ts|date(time)?|year|rating|counts?"
     r"|(adj|adjusted)?[pq]val(ue)?s?(adj|adjusted)?|padj|fdr",
 }
@@ -42,10 +46,12 @@ class Columns:
     guessed: bool = False  # whether the user left the probability setting to us
     keyed: bool = False  # whether `numbers` starts as the keys of a multigraph's edges would
     notes: tuple[str, ...] = ()
+    lists: tuple[int, str] | None = None  # an endpoint whose cells are lists, and what parts them
+    visibility: int | None = None  # NodeXL's
 
     @property
     def used(self) -> list[int]:
-        places = (self.source, self.target, self.numbers, self.direction)
+        places = (self.source, self.target, self.numbers, self.direction, self.visibility)
         return [place for place in places if place is not None]
 
     @property
@@ -87,7 +93,12 @@ def role_of(name: str) -> str | None:
 
 def names_endpoints(cells: Sequence[str]) -> bool:
     """Whether these are the usual names of a source and a target column."""
-    return {"source", "target"} <= set(map(role_of, set(cells)))
+    return is_nodexl(cells) or {"source", "target"} <= set(map(role_of, set(cells)))
+
+
+def is_nodexl(names: Sequence[str]) -> bool:
+    """Whether this is the header of NodeXL's edges, whose other columns are mostly for drawing."""
+    return list(names[:2]) == ["Vertex 1", "Vertex 2"]
 
 
 def are_twins(first: str, second: str) -> bool:
@@ -114,6 +125,8 @@ def choose_columns(
             "Leave --labels out; --source and --target choose the columns of labels."
         )
     order = [at for at in dict.fromkeys([*first, *range(len(names))]) if at not in spare]
+    if is_nodexl(names) and VISIBILITY in map(plain_name, names):
+        order = [at for at in order if at < 2 or role_of(names[at]) in ("probability", "weight")]
     table = _Table(tuple(names), place, order)
     guessed = options.probability is None
     probability = Probability("wc") if guessed else parse_probability(options.probability)

@@ -13,7 +13,11 @@ GLIMPSE_ROWS = 400
 Kind = Literal["integer", "whole float", "fraction", "date", "text", "gaps"]
 
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*|,\d+)?|\.\d+)([eE][+-]?\d+)? ?%?")
-_DATE = re.compile(r"\d+[-/:.]\d+[-/:.T ].*|\d+:\d\d")
+# An IP address, a telephone number or a code such as 1.2.3 is no date.
+_DATE = re.compile(
+    r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d)([T ].*)?"
+    r"|\d{4}-\d\d|\d\d?:\d\d(:\d\d[.\d]*)?"
+)
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,7 @@ from difuser._read.glimpse import (
 # The interaction types of Cytoscape's manual, and arrows.
 _RELATION = re.compile(r"p[pdrm]|rc|cr|gl|mp|[-=<>:~\N{RIGHTWARDS ARROW}]+")
 _FIRST_TIMESTAMP = 10**8  # seconds since 1970, in 1973
+HIGHEST_RATING = 10
 _MOST_ATTRIBUTES = 6  # that anyone leaves without names
 _TRANSPOSE = "Give a row for each edge; in Python, pass array.T or zip(sources, targets)."
 
@@ -129,24 +130,20 @@ def long_rows(seen: Glimpse, places: Sequence[int]) -> Rival | None:
 
 
 def _row_names(table: Table) -> Rival | None:
-    """A first column that names the rows, before the two that hold the labels."""
+    """A first column that numbers the rows, before the two that hold the labels."""
     columns = table.columns
-    if not table.others or columns.source > 0 or len(table.seen.rows) < 2:
+    if not table.others or columns.source > 0 or len(table.seen.rows) < 3:
         return None
     ends = columns.target, table.others[0]
     first, second, third = table.cells(columns.source, *ends)
-    if not could_be_endpoints(second, third):
+    if not counts_up(first) or not could_be_endpoints(second, third):
         return None
     if len(set(third)) == 1 and value_of(third[0]) in (0, 1):  # unweighted
         return None
     title = columns.title(columns.source)
     apart, linked = not shared(first, second), shared(second, third)
-    if counts_up(first) and len(first) > 2:
-        sure = apart and (table.is_nameless or linked) and not _is_numbering(first, second, third)
-        return Rival("refuse" if sure else "note", f"column {title} may number the rows", ends)
-    if kind_of(first) != kind_of(second) == "text" and linked and not shared(first, third):
-        return Rival("refuse", f"column {title} may name or date the rows", ends)
-    return None
+    sure = apart and (table.is_nameless or linked) and not _is_numbering(first, second, third)
+    return Rival("refuse" if sure else "note", f"column {title} may number the rows", ends)
 
 
 def _is_numbering(first: list[str], second: list[str], third: list[str]) -> bool:
@@ -193,7 +190,9 @@ def _relation(table: Table) -> Rival | None:
     # The usual reading would make many rows of a few edges, all into one vertex.
     collapsed = len(relations) == 1 and len(set(zip(first, third, strict=True))) > len(set(first))
     few = len(relations) <= len(objects) // (1 if table.seen.complete else 2)
-    if first == third or not few or not (linked or collapsed):
+    # Numbers that are too large for ratings may be the ids of vertices that are not yet sources.
+    large = kind_of(third) == "integer" and min(map(value_of, objects)) > HIGHEST_RATING
+    if first == third or not few or not (linked or collapsed or large):
         return None
     if kind_of(third) == "text":
         sure = linked or table.seen.complete

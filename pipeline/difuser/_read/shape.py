@@ -1,9 +1,9 @@
 """Judge whether a table means what the order of its columns says, for files and objects alike.
 
 Where neither the options nor the names give the endpoints, they are the first two columns, unless
-the first rows show a matrix or one of the readings in `rivals`. A refusal gives the flags for both
-readings, and a guess gets a note. A probability setting plays no part, except that a column which
-it names is no endpoint.
+the first rows show a matrix, one of the readings in `rivals`, or likelier `endpoints`. A refusal
+gives the flags for both readings, and a guess gets a note. A probability setting plays no part,
+except that a column which it names is no endpoint.
 """
 
 import re
@@ -21,6 +21,7 @@ from difuser._read.columns import (
     names_endpoints,
     role_of,
 )
+from difuser._read.endpoints import likelier_endpoints
 from difuser._read.glimpse import (
     Glimpse,
     shared,
@@ -72,7 +73,11 @@ def judge_columns(
         with suppress(InputError):
             led = _with_index(names, GraphOptions("wc"), place, spare, apart)
     table = Table(columns, look(), others, apart.places, led)
-    if rival := find_rival(table):
+    rival = find_rival(table)
+    if rival is None or rival.verdict == "note":
+        likelier = likelier_endpoints(table)
+        rival = likelier if likelier and (likelier.verdict == "refuse" or not rival) else rival
+    if rival:
         columns = _settle(rival, columns, options, place, [*spare, *apart.places])
     return _check_keys(columns, look)
 
@@ -89,7 +94,7 @@ def _settle(
         )
         return replace(columns, notes=(note,))
     if rival.ends is not None:
-        rival = replace(rival, remedy=f"If so, pass {usual.flags(*rival.ends)}.")
+        rival = replace(rival, remedy=f"If so, pass {usual.flags(*rival.ends)}.{rival.remedy}")
     _refuse_on(rival, place, as_usual)
     note = f"Read with {as_usual}, though {rival.evidence}. {rival.remedy}"
     return replace(usual, notes=(note,))

@@ -4,14 +4,17 @@ Planning reads only the heads and footers of text and Parquet files. Each reader
 its format turns up, to keep start-up short.
 """
 
+import re
 from dataclasses import replace
+from pathlib import PurePath
 from typing import Any
 
 from difuser._errors import InputError
 from difuser._labels import printable
+from difuser._read.columns import Columns
 from difuser._read.files import File, find_files, for_each, is_file_source
 from difuser._read.formats.detection import detect_format
-from difuser._read.formats.xlsx import sheet_as_text
+from difuser._read.formats.xlsx import read_sheet
 from difuser._read.options import check_options
 from difuser._read.plan import Plan
 from difuser._read.text.banners import plan_konect, plan_matrix_market
@@ -31,24 +34,57 @@ def open_source(source: Any, options: GraphOptions, piece_bytes: int | None = No
     if any(file.remote and not file.remote.has_ranges for file in files):
         piece_bytes = None  # Each piece would fetch the whole file.
     formats = for_each(lambda file: options.format or detect_format(file), files)
-    if set(formats) == {"parquet"}:
-        from difuser._read.formats.parquet import plan_parquet
-
-        plans = plan_parquet(files, options, piece_bytes)
-    else:
-        format_of, alone = dict(zip(files, formats, strict=True)), len(files) == 1
-        plans = for_each(
-            lambda file: _plan_file(file, format_of[file], options, piece_bytes, alone), files
-        )
+    _check_no_vertex_table(files)
+    plans = _plan_files(dict(zip(files, formats, strict=True)), options, piece_bytes)
     return plans[0] if len(files) == 1 else _join(plans, printable(shown(source)))
 
 
+def _check_no_vertex_table(files: list[File]) -> None:
+    """Gephi, Neo4j and others export a table of vertices beside the edges."""
+    names = {file.name: PurePath(file.name).name.casefold() for file in files}
+    edges = [path for path, name in names.items() if re.search("edge|link|relation", name)]
+    vertices = [path for path, name in names.items() if re.search("node|vert(ex|ices)", name)]
+    if edges and (others := sorted(set(vertices) - set(edges))):
+        raise InputError(
+            f"{others[0]} lists vertices, going by its name, and the graph is read from its edges "
+            f"alone.\nName {edges[0]} in place of the folder, or a glob of such files."
+        )
+
+
+def _plan_files(
+    formats: dict[File, str], options: GraphOptions, piece_bytes: int | None
+) -> list[Plan]:
+    files = list(formats)
+    if set(formats.values()) == {"parquet"}:
+        from difuser._read.formats.parquet import plan_parquet
+
+        return plan_parquet(files, options, piece_bytes)
+    if len(files) == 1:
+        return [_plan_file(files[0], formats[files[0]], options, piece_bytes, alone=True)]
+    # A part with few rows or none cannot show which line is its header, so the largest decides.
+    largest = max(files, key=lambda file: file.remote.size if file.remote else file.size())
+    lead = _plan_file(largest, formats[largest], options, piece_bytes, alone=False)
+    known = lead.columns if lead.pieces and lead.format.endswith("text") else None
+
+    def plan(file: File) -> Plan:
+        if file is largest:
+            return lead
+        return _plan_file(file, formats[file], options, piece_bytes, False, known)
+
+    return for_each(plan, files)
+
+
 def _plan_file(
-    file: File, format: str, options: GraphOptions, piece_bytes: int | None, alone: bool
+    file: File,
+    format: str,
+    options: GraphOptions,
+    piece_bytes: int | None,
+    alone: bool,
+    known: Columns | None = None,
 ) -> Plan:
     match format:
         case "csv":
-            return plan_text(file, options, piece_bytes, alone=alone)
+            return plan_text(file, options, piece_bytes, alone=alone, known=known)
         case "difuser":
             from difuser._read.formats.mapped_rows import plan_mapped
 
@@ -74,8 +110,9 @@ def _plan_file(
 
             return read_npz(file).plan(options)
         case "xlsx":
-            text, sheet = sheet_as_text(file, options.sheet)
-            options = replace(options, delimiter=",", encoding="utf-8")
+            text, sheet, undirected = read_sheet(file, options.sheet, usual=("edges", "links"))
+            undirected |= options.undirected
+            options = replace(options, delimiter=",", encoding="utf-8", undirected=undirected)
             plan = plan_text(text, options, None, unit="row", alone=alone)
             return replace(plan, format=f"the sheet {sheet!r}")
         case "metis":

@@ -11,18 +11,26 @@ from difuser._clean.labels import TEXT
 from difuser._clean.rows import Rows, narrow
 from difuser._clean.spelling import EXACT_FLOATS
 from difuser._errors import InputError
-from difuser._read.columns import Columns
+from difuser._read.columns import SKIPPED, Columns
+from difuser._read.lists import items_of
 from difuser._read.numbers import Place, check_numbers, parse_numbers, shown
 from difuser_kernels.arrays import to_host
+
+Fields = Mapping[int, pa.Array]
+"""The text of some columns, by position."""
 
 _BOTH_WAYS = ("undirected", "mutual")
 _SHORTENED_FROM = 11  # the exponent from which spreadsheets show a number as 1.23457E+11
 
 
 def text_rows(
-    fields: Mapping[int, pa.Array], columns: Columns, place: Place, decimal: str | None, marks: str
+    fields: Fields, columns: Columns, place: Place, decimal: str | None, marks: str
 ) -> Rows:
     """The rows of columns of text. `marks` are those that may group thousands."""
+    if columns.visibility is not None:
+        fields, place = _take(fields, _visible(fields, columns), place)
+    if columns.lists is not None:
+        fields, place = _row_for_each_item(fields, columns, place)
     ends = [fields[columns.source], fields[columns.target]]
     labels = None
     sources, targets = integers(ends[0]), integers(ends[1])
@@ -40,6 +48,31 @@ def text_rows(
     if columns.direction is not None:
         both_ways = undirected_rows(fields[columns.direction], place)
     return Rows(sources, targets, labels, numbers, both_ways)
+
+
+def _take(fields: Fields, rows: np.ndarray, place: Place) -> tuple[Fields, Place]:
+    return {at: cells.take(rows) for at, cells in fields.items()}, lambda row: place(int(rows[row]))
+
+
+def _visible(fields: Fields, columns: Columns) -> np.ndarray:
+    """The rows that NodeXL reads. It also passes over those that have no endpoint."""
+    assert columns.visibility is not None
+    marks = pc.utf8_lower(pc.utf8_trim_whitespace(fields[columns.visibility]))
+    empty = pc.and_(*(pc.equal(fields[at], "") for at in (columns.source, columns.target)))
+    skipped = pc.or_(pc.is_in(marks, pa.array(SKIPPED)), empty)
+    return np.flatnonzero(~skipped.to_numpy(zero_copy_only=False))
+
+
+def _row_for_each_item(fields: Fields, columns: Columns, place: Place) -> tuple[Fields, Place]:
+    """An empty list becomes a loop, which keeps its vertex."""
+    assert columns.lists is not None
+    at, mark = columns.lists
+    owners = fields[columns.source if at == columns.target else columns.target]
+    cells = zip(fields[at].to_pylist(), owners.to_pylist(), strict=True)
+    items = [items_of(cell, mark) or [owner] for cell, owner in cells]
+    lists = pa.array(items, pa.list_(pa.string()))
+    fields, place = _take(fields, pc.list_parent_indices(lists).to_numpy(), place)
+    return {**fields, at: lists.flatten()}, place
 
 
 def integers(text: pa.Array) -> np.ndarray | None:

@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import pyarrow as pa
@@ -18,6 +18,7 @@ from difuser._read.columns import Columns
 from difuser._read.files import File, for_each
 from difuser._read.glimpse import GLIMPSE_ROWS, Glimpse, glimpse_frame
 from difuser._read.indexes import Apart, Implied, partition_keys, restore
+from difuser._read.lists import check_lists
 from difuser._read.numbers import Place
 from difuser._read.objects.frames import (
     BATCH_ROWS,
@@ -129,11 +130,16 @@ def plan_parquet(
     """
     judged: dict[tuple[tuple[str, ...], GraphOptions], Columns] = {}
 
-    def judge(names: tuple[str, ...], options: GraphOptions, place: str, apart: Apart) -> Columns:
+    def judge(
+        names: tuple[str, ...], options: GraphOptions, place: str, apart: Apart, schema: pa.Schema
+    ) -> Columns:
         if (names, options) not in judged:
-            look = partial(_glimpse, files, names)
-            spare = unnamed_indexes(names)
-            judged[names, options] = judge_columns(names, options, place, look, spare, apart)
+            look = cache(partial(_glimpse, files, names))
+            columns = judge_columns(names, options, place, look, unnamed_indexes(names), apart)
+            is_prepared = PREPARED_KEY in (schema.metadata or {})
+            if not is_prepared and any(_holds_text(schema, at) for at in columns.used[:2]):
+                columns = check_lists(columns, look, options, place, splits=False)
+            judged[names, options] = columns
         return judged[names, options]
 
     plan = partial(_plan_file, options=options, piece_bytes=piece_bytes, judge=judge)
@@ -170,7 +176,8 @@ def _plan_file(
         elif _uses_counts(options) and "count" in schema.names:
             options = replace(options, counts="count")
     implied, apart = restore(schema, partition_keys(file.full_path))
-    columns = judge((*schema.names, *(each.name for each in implied)), options, file.name, apart)
+    names = (*schema.names, *(each.name for each in implied))
+    columns = judge(names, options, file.name, apart, schema)
     pieces, groups, before, rows = [], [], 0, 0
     for group in range(footer.num_row_groups):
         groups.append(group)

@@ -2,14 +2,15 @@
 
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from difuser._errors import DifuserError, InputError
 from difuser._labels import printable
 from difuser._read.columns import names_endpoints
 from difuser._read.files import File
+from difuser._read.formats import nodexl
 from difuser._read.limits import check_bytes
 from difuser._read.text.layout import filled_width
 
@@ -21,8 +22,21 @@ def is_workbook(file: File) -> bool:
     return file.packing() == "zip" and "xl/workbook.xml" in file.members()
 
 
+class Sheet(NamedTuple):
+    """A worksheet as CSV."""
+
+    text: File
+    title: str
+    undirected: bool  # whether the workbook says so
+
+
 def sheet_as_text(file: File, sheet: str | None) -> tuple[File, str]:
     """The named sheet, or the only one that can be meant, as CSV, and its name."""
+    return read_sheet(file, sheet)[:2]
+
+
+def read_sheet(file: File, sheet: str | None, usual: Collection[str] = ()) -> Sheet:
+    """The named sheet, or the only one that can be meant. A `usual` title settles a doubt."""
     # openpyxl parses with defusedxml if that is installed, and it is one of our dependencies.
     import openpyxl
 
@@ -32,8 +46,12 @@ def sheet_as_text(file: File, sheet: str | None) -> tuple[File, str]:
                 _GROWTH * sum(m.file_size for m in zipfile.ZipFile(raw).infolist()), file.name
             )
             book = openpyxl.load_workbook(raw, read_only=True, data_only=True, keep_links=False)
-            chosen = _choose(book.worksheets, sheet, file.name)
-            rows = list(_rows(chosen))
+            chosen = _choose(book.worksheets, sheet, usual, file.name)
+            rows, undirected = list(_rows(chosen)), False
+            if nodexl.header_position(rows) is not None:
+                others = {each.title: _rows(each) for each in book.worksheets}
+                rows = nodexl.without_skipped_vertices(rows, others.get("Vertices", ()))
+                undirected = nodexl.is_undirected(others.get("Misc", ()))
     except (DifuserError, MemoryError):
         raise
     except Exception as error:  # openpyxl lets the errors of zipfile and of every parser through.
@@ -44,10 +62,10 @@ def sheet_as_text(file: File, sheet: str | None) -> tuple[File, str]:
     width = max(map(len, rows), default=0)
     check_bytes(_GROWTH * width * len(rows), file.name)
     lines = (_as_line(cells) + "," * (width - len(cells)) for cells in rows)
-    return File(file.name, data="\n".join(lines).encode()), chosen.title
+    return Sheet(File(file.name, data="\n".join(lines).encode()), chosen.title, undirected)
 
 
-def _choose(sheets: list[Any], wanted: str | None, name: str) -> Any:
+def _choose(sheets: list[Any], wanted: str | None, usual: Collection[str], name: str) -> Any:
     if wanted is not None:
         found = [sheet for sheet in sheets if sheet.title.casefold() == str(wanted).casefold()]
         if not found and str(wanted).isdecimal() and int(wanted) > 0:
@@ -56,6 +74,7 @@ def _choose(sheets: list[Any], wanted: str | None, name: str) -> Any:
         tops = {sheet: list(islice(filter(any, _rows(sheet)), 20)) for sheet in sheets}
         filled = [sheet for sheet in sheets if tops[sheet]]
         found = [s for s in filled if any(map(names_endpoints, tops[s]))] or filled or sheets[:1]
+        found = [sheet for sheet in found if sheet.title.strip().casefold() in usual] or found
     if len(found) != 1:
         cause = (
             "has several sheets that could hold the rows" if found else f"has no sheet {wanted!r}"

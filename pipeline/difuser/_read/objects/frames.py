@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from difuser._errors import InputError
 from difuser._read.columns import Columns
 from difuser._read.glimpse import GLIMPSE_ROWS, Glimpse, glimpse_frame
 from difuser._read.indexes import Apart, Implied, restore
+from difuser._read.lists import check_lists
 from difuser._read.numbers import Place, check_numbers
 from difuser._read.plan import Plan
 from difuser._read.shape import judge_columns
@@ -64,11 +66,14 @@ def plan_frame(
     if levels:
         apart = Apart(*[range(len(names), len(titles))] * 2)
 
+    @cache
     def look() -> Glimpse:
         top = _with_levels(frame.iloc[: GLIMPSE_ROWS + 1]) if levels else frame
         return glimpse_frame(top, alone)
 
     columns = judge_columns(titles, options, name, look, unnamed_indexes(titles), apart)
+    if any(frame.dtypes.iloc[at].kind in "OU" for at in columns.used[:2] if at < len(names)):
+        columns = check_lists(columns, look, options, name, splits=False)
     piece = FramePiece(frame, columns, name)
     return Plan(name, "a data frame", columns, (piece,), options.undirected, len(frame))
 
@@ -219,8 +224,9 @@ def _encode_objects(sources: pd.Series, targets: pd.Series, place: Place) -> tup
         codes, found = pd.concat([sources.astype(object), targets.astype(object)]).factorize()
     except TypeError as error:
         raise InputError(
-            f"{place(0)} and below: some labels cannot name a vertex ({error}).\n"
-            "Use integers, text or other hashable values."
+            f"{place(0)} and below: some cells are lists or records, which cannot name a vertex.\n"
+            "Give each edge its own row, with one number or word for each endpoint, as the method "
+            "explode of pandas and Polars does, or name other columns with --source and --target."
         ) from error
     for code, label in enumerate(found):
         if isinstance(label, str) and re.fullmatch(INTEGER, label) and int(label) in found:

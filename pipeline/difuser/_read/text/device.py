@@ -26,7 +26,8 @@ _SMALL_INTEGER = r"^(0|-?[1-9][0-9]{0,17})$"
 def device_rows(block: Block) -> Rows | None:
     """The block's rows on the GPU, or None if it needs the host's reader."""
     layout, columns = block.layout, block.columns
-    if columns.direction is not None or not (survey := _survey(block)):
+    is_plain = columns.direction is None and columns.visibility is None and not columns.lists
+    if not is_plain or not (survey := _survey(block)):
         return None
     data, delimiter, delimiters, lines = survey
     names = [str(at) for at in range(layout.width)]

@@ -10,6 +10,7 @@ from difuser._clean.probability import parse_probability
 from difuser._errors import InputError
 from difuser._read.columns import are_twins, names_endpoints, plain_name, role_of
 from difuser._read.glimpse import counts_up, is_distinct, is_number, kind_of, value_of
+from difuser._read.lists import is_list
 from difuser._read.numbers import shown
 from difuser._read.text.layout import (
     BLANKS,
@@ -28,7 +29,7 @@ _HEADER_WORDS = re.compile(
     r"(numeric)?(node|vertex|user|person|account|author|customer|member|name|id|col(umn)?|follower"
     r"|followee|followed|following|friend|parent|child|head|tail|caller|callee|citing|cited|first"
     r"|second|left|right|ego|alter|actor|source|src|from|target|dst|to|subject|predicate|object"
-    r"|relation|interaction)++[ab012]?(id|name)?"
+    r"|relation|interaction|neighbou?r)++[ab012]?(id|name)?s?"
 )
 
 
@@ -54,10 +55,16 @@ def find_top(
     delimiter: str,
     options: GraphOptions,
     place: Callable[[int], str],
+    known: Sequence[str] = (),
 ) -> Top:
-    """Separate the title and the header from the rows. `quoted` lines start with a quote."""
+    """Separate the title and the header from the rows. `quoted` lines start with a quote.
+
+    The `known` names are those of another part of the same table.
+    """
     if options.header is False or not rows:
         return Top(rows)
+    if any(known) and rows[0].cells == list(known):
+        return _below(rows, 0, rows[0].cells)
     width, asked = usual_width(rows), _asked_names(options)
     if _is_above_row_names(rows, quoted, place):
         return _below(rows, 0, ["", *rows[0].cells])
@@ -146,7 +153,11 @@ def _check_titles(
     usual = any(plain_name(cell).startswith(("source", "src", "from")) for cell in header.cells)
     for title in titles:
         edge = not usual or all(map(is_number, title.cells[:2])) or known & set(title.cells[:2])
-        if edge and filled_width(title.cells) == filled_width(header.cells):
+        if (
+            edge
+            and any(title.cells[:2])
+            and filled_width(title.cells) == filled_width(header.cells)
+        ):
             raise InputError(
                 f"{place(header.line)}: this looks like a header, but line {title.line} above it "
                 f"looks like an edge.\nPass --skip-rows {header.line - 1} to start at the header, "
@@ -162,12 +173,12 @@ def _is_header(first: Row, body: Sequence[Row], place: Callable[[int], str]) -> 
     below = {cell for row in body for cell in row.cells}
     if cells == [str(at) for at in range(len(cells))]:  # what pandas writes for nameless columns
         return _is_pandas_header(first.cells, body)
-    if below & set(cells) or any(map(is_number, cells)):
+    if below & set(cells) or any(map(is_number, cells)) or any(map(is_list, cells)):
         return False
     if _is_above_index(first.cells, body):
         return True
     numeric = [
-        all(is_number(row.cells[at]) for row in body if at < len(row.cells))
+        all(is_number(cell) or is_list(cell) for row in body for cell in row.cells[at : at + 1])
         for at in range(filled_width(first.cells))
     ]
     wordy = sum(_is_header_word(cell) for cell in cells) >= 2

@@ -9,10 +9,18 @@ from typing import IO
 
 from difuser._clean.threads import on_threads
 from difuser._errors import InputError
-from difuser._read.columns import Columns, choose_columns, role_of
+from difuser._read.columns import (
+    VISIBILITY,
+    Columns,
+    choose_columns,
+    is_nodexl,
+    plain_name,
+    role_of,
+)
 from difuser._read.files import File
 from difuser._read.glimpse import Glimpse
 from difuser._read.limits import MAX_COLUMNS, MAX_LINE_BYTES
+from difuser._read.lists import check_lists
 from difuser._read.plan import Plan
 from difuser._read.remote.file import RemoteFile
 from difuser._read.remote.finding import REQUESTS_AT_ONCE
@@ -48,8 +56,12 @@ def plan_text(
     piece_bytes: int | None,
     unit: str = "line",
     alone: bool = True,
+    known: Columns | None = None,
 ) -> Plan:
-    """Plan an edge list. Only a file that stands `alone` can have an `n m` line."""
+    """Plan an edge list. Only a file that stands `alone` can have an `n m` line.
+
+    One that has the same header and width as another part of the table takes its `known` columns.
+    """
     sample = take_sample(file, options)
     lines, delimiter = sample.lines, options.delimiter
     if lines and (hint := EXCEL_HINT.fullmatch(lines[0].text)):
@@ -71,14 +83,15 @@ def plan_text(
     size = find_size_line(file, sample, rows, options, place) if alone else None
     if size is None:
         quoted = {line.number for line in lines if line.text.startswith('"')}
-        top = find_top(rows, sample.comments, quoted, delimiter, options, place)
+        names = known.names if known else ()
+        top = find_top(rows, sample.comments, quoted, delimiter, options, place, names)
     else:
         note = f"Line {rows[0].line} gives the numbers of vertices and edges. See --no-header."
         top = Top(rows[1:], None, rows[0].line, (note,))
     if guessed:
         _check_punctuation(top.rows, place)
     sample = replace(sample, complete=sample.complete and alone)
-    plan = plan_rows(file, sample, top, delimiter, options, piece_bytes, unit)
+    plan = plan_rows(file, sample, top, delimiter, options, piece_bytes, unit, known)
     if not options.undirected and any(_CALLED_UNDIRECTED.search(c.text) for c in sample.comments):
         note = "A comment calls the graph undirected. If rows go one way only, pass --undirected."
         plan = replace(plan, notes=(*plan.notes, note))
@@ -93,6 +106,7 @@ def plan_rows(
     options: GraphOptions,
     piece_bytes: int | None,
     unit: str = "line",
+    known: Columns | None = None,
 ) -> Plan:
     """Plan the rows below a top that has been found."""
     if not top.rows:
@@ -105,6 +119,15 @@ def plan_rows(
         sample.encoding, delimiter, len(names), skip, options.comments, options.decimal, unit
     )
     seen = Glimpse([row.cells for row in top.rows], sample.complete)
+    if known and list(known.names) == names:
+        columns = known
+    else:
+        columns = _judge(names, seen, options, file.name)
+    plan = _plan_pieces(file, sample, layout, columns, options, piece_bytes)
+    return replace(plan, notes=plan.notes + top.notes)
+
+
+def _judge(names: list[str], seen: Glimpse, options: GraphOptions, place: str) -> Columns:
     # Beside named columns, a first one without a name is the index that pandas and R write.
     spare = [
         at
@@ -113,9 +136,10 @@ def plan_rows(
         or (not at and not name and names[1])
     ]
     spare = spare if len(names) - len(spare) > 1 else []
-    columns = judge_columns(names, options, file.name, lambda: seen, spare)
-    plan = _plan_pieces(file, sample, layout, columns, options, piece_bytes)
-    return replace(plan, notes=plan.notes + top.notes)
+    columns = judge_columns(names, options, place, lambda: seen, spare)
+    if is_nodexl(names) and VISIBILITY in (plain := list(map(plain_name, names))):
+        return replace(columns, visibility=plain.index(VISIBILITY))
+    return check_lists(columns, lambda: seen, options, place, splits=True)
 
 
 def _plan_pieces(

@@ -31,7 +31,8 @@ class IntegerReader:
         is_plain = delimiter not in string.digits and marks.isdisjoint(
             f"{string.digits} \t{delimiter}"
         )
-        return is_plain and sorted(columns.used) == [0, 1] and not layout.dictionaries
+        is_nested = layout.dictionaries or columns.lists
+        return is_plain and sorted(columns.used) == [0, 1] and not is_nested
 
     def rows(self, lines: bytes | memoryview) -> Rows | None:
         """The rows of some whole lines."""
