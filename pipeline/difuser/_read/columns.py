@@ -266,6 +266,7 @@ class _Table:
 
 def number_remedy(column: str) -> str:
     """What to do about a column that is not one of probabilities."""
+    column = shlex.quote(column)
     return (
         f"{PASS_PROBABILITY} to ignore that column. If it counts interactions, pass "
         f"-p 0.01 --counts {column}, or -p share:{column} to divide by each target's total."

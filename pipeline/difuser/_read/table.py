@@ -20,6 +20,7 @@ Fields = Mapping[int, pa.Array]
 """The text of some columns, by position."""
 
 _BOTH_WAYS = ("undirected", "mutual")
+_MOST_REPEATED_BYTES = 1 << 28  # in one block of text
 _SHORTENED_FROM = 11  # the exponent from which spreadsheets show a number as 1.23457E+11
 
 
@@ -71,8 +72,16 @@ def _row_for_each_item(fields: Fields, columns: Columns, place: Place) -> tuple[
     cells = zip(fields[at].to_pylist(), owners.to_pylist(), strict=True)
     items = [items_of(cell, mark) or [owner] for cell, owner in cells]
     lists = pa.array(items, pa.list_(pa.string()))
-    fields, place = _take(fields, pc.list_parent_indices(lists).to_numpy(), place)
-    return {**fields, at: lists.flatten()}, place
+    rows = pc.list_parent_indices(lists).to_numpy()
+    others = {key: column for key, column in fields.items() if key != at}
+    lengths = np.sum([pc.binary_length(column) for column in others.values()], axis=0)[rows]
+    if lengths.sum() > _MOST_REPEATED_BYTES:
+        raise InputError(
+            f"{place(int(rows[lengths.argmax()]))}: the row is too long to repeat for each item of "
+            "its list.\nCheck its quotes, or give each edge its own row."
+        )
+    others, place = _take(others, rows, place)
+    return {**others, at: lists.flatten()}, place
 
 
 def integers(text: pa.Array) -> np.ndarray | None:

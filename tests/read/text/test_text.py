@@ -266,6 +266,8 @@ def test_thousands_need_the_decimal_mark_named(save):
         ("from,to\n#tag,b\nb,c\n", "line 2: #tag could start a comment"),
         ("Target,Weight\na,0.5\n", "cannot tell which columns are the source and the target"),
         ("a,b\nc\0,d\n", "line 2: the source 'c\\x00' holds a line break or a NUL"),
+        ("1,2\n#N/A,3\n", "line 2: #N/A is a spreadsheet's error"),
+        ("a" * 30_000 + "\t[" + "'b'," * 30_000 + "]\n", "line 1: the row is too long to repeat"),
         ("1 " * 20_000, "found 20,000 columns"),
         ("a,b\n#tag,b\n", "line 2: #tag could start a comment or be a label"),
         ("Source,Target,Type\na,b,Undirected\nb,c,Undirectd\n", "line 3: the type undirectd"),

@@ -27,8 +27,10 @@ def read_feather(file: File) -> pa.Table:
             batches = map(reader.get_batch, range(reader.num_record_batches))
         else:
             batches = reader = pa.ipc.open_stream(data)
-        return pa.Table.from_batches(list(_checked(batches, file.name)), reader.schema)
-    except (pa.ArrowException, OSError) as error:
+        # Arrow checks that the names are text only when they are asked for.
+        schema = pa.schema([f.with_name(f.name) for f in reader.schema], reader.schema.metadata)
+        return pa.Table.from_batches(list(_checked(batches, file.name)), schema)
+    except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
         raise InputError(
             f"{file.name} is not a readable Feather file: {printable(str(error).strip())}\n"
             "It may be cut short. Copy or write it again."

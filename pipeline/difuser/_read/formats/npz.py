@@ -1,7 +1,6 @@
 """Read the sparse matrices that `scipy.sparse.save_npz` writes. NumPy suffices, with no pickle."""
 
 import zipfile
-import zlib
 from collections.abc import Mapping
 
 import numpy as np
@@ -34,17 +33,7 @@ def read_npz(file: File) -> Listing:
                 rows, columns, values = _entries(arrays, size)
     except DifuserError:
         raise
-    except (
-        ValueError,
-        TypeError,
-        LookupError,
-        EOFError,
-        OSError,
-        MemoryError,  # An array's header may declare any size.
-        RuntimeError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
+    except Exception as error:  # A damaged header fails in Python's parser, or declares any size.
         raise InputError(
             f"{file.name} is not a readable sparse matrix: {printable(error)[:200]}.\n"
             "Write it again with scipy.sparse.save_npz. Pickled objects are never loaded."

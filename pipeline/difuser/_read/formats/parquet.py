@@ -112,7 +112,7 @@ def open_parquet(
                 source = stack.enter_context(file.raw(until=0))
             options = {"buffer_size": buffer_bytes, "read_dictionary": list(dictionaries) or None}
             yield stack.enter_context(pq.ParquetFile(source, pre_buffer=False, **options))
-    except (pa.ArrowException, OSError) as error:
+    except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
         if isinstance(error, MemoryError):
             raise
         raise InputError(

@@ -72,7 +72,7 @@ def plan_frame(
         return glimpse_frame(top, alone)
 
     columns = judge_columns(titles, options, name, look, unnamed_indexes(titles), apart)
-    if any(frame.dtypes.iloc[at].kind in "OU" for at in columns.used[:2] if at < len(names)):
+    if any(frame.iloc[:, at].dtype.kind in "OU" for at in columns.used[:2] if at < len(names)):
         columns = check_lists(columns, look, options, name, splits=False)
     piece = FramePiece(frame, columns, name)
     return Plan(name, "a data frame", columns, (piece,), options.undirected, len(frame))

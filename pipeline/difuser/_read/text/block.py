@@ -20,6 +20,8 @@ from difuser._read.text.dictionaries import as_cells
 from difuser._read.text.layout import BLANKS, Layout, comment_pattern, split_line
 from difuser._read.text.lines import QUOTED, not_decodable
 
+_SPREADSHEET_ERROR = re.compile(rb"#(N/A\b|(REF|VALUE|DIV/0|NUM|NULL)!|NAME\?)")
+
 
 class Block:
     """Whole lines below the header. Tidying keeps every line, so that errors can name theirs."""
@@ -35,6 +37,12 @@ class Block:
         self._mark = re.escape(layout.delimiter.encode())
         self._padding = b" " if layout.delimiter == "\t" else b" \t"
         self._comments = self._blank_out_comments()
+        for line, comment in self._comments if layout.comments is None else ():
+            if error := _SPREADSHEET_ERROR.match(comment):
+                raise InputError(
+                    f"{line_place(line)}: {error[0].decode()} is a spreadsheet's error, not a "
+                    "label.\nCorrect the cell or delete the row, or pass --comments '#' to skip it."
+                )
 
     def rows(self) -> Rows:
         """Parse the block on the host."""
