@@ -8,7 +8,7 @@ the two sides of a bipartite graph, so the first two columns stand unless anothe
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations, groupby
+from itertools import combinations, compress, groupby
 from typing import Literal
 
 from difuser._read.columns import are_twins, role_of
@@ -37,6 +37,8 @@ def likelier_endpoints(table: Table) -> Rival | None:
         return rival
     own = overlap(*table.cells(*usual))
     if own.is_distinctive and kind_of(table.seen.column(usual[0])) != "date":
+        return None
+    if _LEAD * own.share >= 1 and not own.meets_by_chance:  # No pair can have such a lead.
         return None
     cells = dict(zip(places, table.cells(*places), strict=True))
     kinds = {at: kind_of([cell for cell in cells[at] if cell] or cells[at]) for at in places}
@@ -79,17 +81,21 @@ def _weigh(table: Table, own: Overlap, pair: tuple[int, int]) -> Rival | None:
     columns = table.columns
     usual = columns.source, columns.target
     first, second = table.cells(*usual)
-    rows = [row for row in zip(*table.cells(*pair), strict=True) if all(row)]
-    left, right = [row[0] for row in rows], [row[1] for row in rows]
+    left, right = table.cells(*pair)
+    if not all(left + right):
+        filled = list(map(all, zip(left, right, strict=True)))
+        left, right = list(compress(left, filled)), list(compress(right, filled))
     its = overlap(left, right)
     titles = "columns {} and {}".format(*map(columns.title, pair))
     names, usual_names = ([columns.names[at] for at in ends] for ends in (pair, usual))
     if pair[0] in usual and not own.common and _are_paired(*names) > _are_paired(*usual_names):
         return Rival("refuse", f"going by their names, {titles} may be the endpoints", pair)
-    if not rows or 2 * its.loops > len(rows):  # One is a copy of the other.
+    if not left or 2 * its.loops > len(left):  # One is a copy of the other.
         return None
     if {kind_of(table.seen.column(at)) for at in range(usual[0], pair[0])} == {"date"}:
         return Rival("refuse", f"column {columns.title(usual[0])} may name or date the rows", pair)
+    if not its.common and not its.same_range:
+        return None
     case = _Case(own, its, first, second, left, right)
     if pair[0] == columns.target:
         verdict = case.behind_another_column()

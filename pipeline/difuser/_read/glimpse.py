@@ -62,7 +62,7 @@ def kind_of(cells: Sequence[str]) -> Kind:
     """How some cells are written. The labels of one graph are all written one way."""
     if not all(cells):
         return "gaps"
-    if "".join(cells).isdecimal():
+    if "".join(cells).isdecimal() or all(cell.removeprefix("-").isdecimal() for cell in cells):
         return "integer"
     if not all(map(is_number, cells)):
         return "date" if all(map(_DATE.fullmatch, cells)) else "text"

@@ -8,10 +8,10 @@ chance says, whereas the endpoints of an edge seldom do.
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import compress
+from operator import eq
 
-import numpy as np
-
-from difuser._read.glimpse import is_number, kind_of, value_of
+from difuser._read.glimpse import kind_of, value_of
 
 _ODDS = 100  # against two columns holding a number by chance, before it counts as evidence
 _ENOUGH_NUMBERS = 30  # distinct ones, to show a range
@@ -46,15 +46,17 @@ class Overlap:
 def overlap(first: Sequence[str], second: Sequence[str]) -> Overlap:
     """Compare the cells of two columns."""
     left, right = Counter(first), Counter(second)
-    edges = [edge for edge in zip(first, second, strict=True) if edge[0] != edge[1]]
-    common = {source for source, _ in edges} & {target for _, target in edges}
+    common = left.keys() & right.keys()
+    loops = Counter(compress(first, map(eq, first, second)) if common else ())
+    expected_loops = sum(left[label] * right[label] for label in common) / max(len(first), 1)
+    common -= {label for label, rows in loops.items() if rows in (left[label], right[label])}
     long = _ODDS * len(left) * len(right)
     return Overlap(
         len(common),
         (len(left), len(right)),
-        len(first) - len(edges),
-        sum(times * right[label] for label, times in left.items()) / max(len(first), 1),
-        any(not is_number(label) or abs(value_of(label)) > long for label in common),
+        loops.total(),
+        expected_loops,
+        any(not abs(value_of(label)) <= long for label in common),  # A word's value is NaN.
         _same_range(left.keys(), right.keys()),
     )
 
@@ -63,10 +65,9 @@ def _same_range(first: Collection[str], second: Collection[str]) -> bool:
     """The first rows of a large graph have few ids in common, but they span the same ones."""
     if min(len(first), len(second)) < _ENOUGH_NUMBERS or kind_of([*first, *second]) != "integer":
         return False
-    lows, highs = np.transpose(
-        [np.quantile([float(c[:100]) for c in cells], [0.1, 0.9]) for cells in (first, second)]
-    )
-    return bool(min(highs) - max(lows) > 2 / 3 * (max(highs) - min(lows)))
+    numbers = [sorted(map(float, cells)) for cells in (first, second)]
+    lows, highs = ([each[len(each) * tenths // 10] for each in numbers] for tenths in (1, 9))
+    return min(highs) - max(lows) > 2 / 3 * (max(highs) - min(lows))
 
 
 def determines(first: Sequence[str], second: Sequence[str]) -> bool:

@@ -138,7 +138,8 @@ def plan_parquet(
             columns = judge_columns(names, options, place, look, unnamed_indexes(names), apart)
             is_prepared = PREPARED_KEY in (schema.metadata or {})
             if not is_prepared and any(_holds_text(schema, at) for at in columns.used[:2]):
-                columns = check_lists(columns, look, options, place, splits=False)
+                first = look if len(files) == 1 else partial(_glimpse, files[:1], names)
+                columns = check_lists(columns, first, options, place, splits=False)
             judged[names, options] = columns
         return judged[names, options]
 
