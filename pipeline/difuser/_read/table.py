@@ -73,7 +73,7 @@ def _row_for_each_item(fields: Fields, columns: Columns, place: Place) -> tuple[
     items = [items_of(cell, mark) or [owner] for cell, owner in cells]
     lists = pa.array(items, pa.list_(pa.string()))
     rows = pc.list_parent_indices(lists).to_numpy()
-    others = {key: column for key, column in fields.items() if key != at}
+    others: Fields = {key: column for key, column in fields.items() if key != at}
     lengths = np.sum([pc.binary_length(column) for column in others.values()], axis=0)[rows]
     if lengths.sum() > _MOST_REPEATED_BYTES:
         raise InputError(

@@ -56,7 +56,8 @@ def test_a_nodexl_workbook(tmp_path):
 
 
 def test_the_edges_of_nodexl_as_text(save):
-    frame = pd.DataFrame([BANDS, [*HEADER[:-1], "Add Your Own\nColumns Here"], *ROWS])
+    rows = [BANDS, [*HEADER[:-1], "Add Your Own\nColumns Here"], *ROWS]
+    frame = pd.DataFrame([*row, None, None][:6] for row in rows)
     assert pairs(save(frame.to_csv(header=False, index=False))) == TREES
 
 
