@@ -2,7 +2,7 @@
 
 import re
 
-from difuser._read.files import File, is_mapped_graph
+from difuser._read.files import File, check_not_pointer, is_mapped_graph
 from difuser._read.formats.unread import refuse_unread
 from difuser._read.formats.xlsx import is_workbook
 from difuser._read.text.layout import MOST_TITLE_LINES
@@ -19,7 +19,7 @@ _SIGNS = {
     "gml": _COMMENTS + r"(\s*(Creator|Version|comment)\s.*\n)*+\s*graph\s*\[",
     # An object, an array of arrays or objects, or an array that fills its line
     "json": r"(\s*(#|//).*\n)*+"
-    r'\s*(\{\s*"|\[\s*[\[{]|\[[-\d"][^\[\]\n]*,[^\[\]\n]*\] *(\n|$))',
+    r'\s*(\{\s*"|\[\s*[\[{]|\[[-\d"][^\[\]\n,]*+,[^\[\]\n]*+\] *(\n|$))',
 }
 _SUFFIXES = {
     ".xlsx": "xlsx",
@@ -46,6 +46,7 @@ def detect_format(file: File) -> str:
     if file.packing() == "zip" and any(name.endswith(".npy") for name in file.members()):
         return "npz"
     head = file.head(HEAD_BYTES)
+    check_not_pointer(head, file.name)
     if is_mapped_graph(head) or file.suffix() == MAPPED_SUFFIX:
         return "difuser"
     if is_parquet(file, head):

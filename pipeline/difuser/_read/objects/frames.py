@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ from difuser._errors import InputError
 from difuser._read.columns import Columns
 from difuser._read.glimpse import GLIMPSE_ROWS, Glimpse, glimpse_frame
 from difuser._read.indexes import Apart, Implied, restore
+from difuser._read.lists import check_lists
 from difuser._read.numbers import Place, check_numbers
 from difuser._read.plan import Plan
 from difuser._read.shape import judge_columns
@@ -63,11 +66,14 @@ def plan_frame(
     if levels:
         apart = Apart(*[range(len(names), len(titles))] * 2)
 
+    @cache
     def look() -> Glimpse:
         top = _with_levels(frame.iloc[: GLIMPSE_ROWS + 1]) if levels else frame
         return glimpse_frame(top, alone)
 
     columns = judge_columns(titles, options, name, look, unnamed_indexes(titles), apart)
+    if any(frame.iloc[:, at].dtype.kind in "OU" for at in columns.used[:2] if at < len(names)):
+        columns = check_lists(columns, look, options, name, splits=False)
     piece = FramePiece(frame, columns, name)
     return Plan(name, "a data frame", columns, (piece,), options.undirected, len(frame))
 
@@ -107,14 +113,22 @@ def _with_levels(frame: pd.DataFrame) -> pd.DataFrame:
 def arrow_frame(table: pa.Table | pa.RecordBatch) -> pd.DataFrame:
     """View Arrow's columns in pandas, without a Python object for each string."""
     text = {pa.string(): TEXT, pa.large_string(): TEXT}
-    if pa.string_view() in table.schema.types:
-        plain = [
-            f.with_type(pa.large_string()) if f.type == pa.string_view() else f
-            for f in table.schema
-        ]
-        table = table.cast(pa.schema(plain))
+    if re.search("string_view|indices=uint", " ".join(map(str, table.schema.types))):
+        table = pa.table(list(map(_without_views, table.columns)), names=table.schema.names)
     # Even when told to ignore the metadata of pandas, Arrow fails if it is damaged.
     return table.replace_schema_metadata().to_pandas(types_mapper=text.get, split_blocks=True)
+
+
+def _without_views(column: Any) -> Any:
+    """Polars stores text as string views and categories with unsigned codes, which pandas lacks."""
+    if pa.types.is_dictionary(column.type):
+        column = pa.chunked_array([column]) if isinstance(column, pa.Array) else column
+        parts = [_without_views(part.dictionary).take(part.indices) for part in column.chunks]
+        return pa.chunked_array(parts or [pa.array([], pa.large_string())])
+    if column.type == pa.string_view():
+        with suppress(pa.ArrowNotImplementedError):  # Arrow 17 cannot cast them.
+            return column.cast(pa.large_string())
+    return pa.array(column.to_pylist()) if "string_view" in str(column.type) else column
 
 
 def has_cudf() -> bool:
@@ -210,8 +224,9 @@ def _encode_objects(sources: pd.Series, targets: pd.Series, place: Place) -> tup
         codes, found = pd.concat([sources.astype(object), targets.astype(object)]).factorize()
     except TypeError as error:
         raise InputError(
-            f"{place(0)} and below: some labels cannot name a vertex ({error}).\n"
-            "Use integers, text or other hashable values."
+            f"{place(0)} and below: some cells are lists or records, which cannot name a vertex.\n"
+            "Give each edge its own row, with one number or word for each endpoint, as the method "
+            "explode of pandas and Polars does, or name other columns with --source and --target."
         ) from error
     for code, label in enumerate(found):
         if isinstance(label, str) and re.fullmatch(INTEGER, label) and int(label) in found:
