@@ -45,7 +45,7 @@ MEANINGS = {
     "protocol": "How workers talk",
     "dask_config": "A Dask configuration file",
     "timeout": "The seconds to wait for a scheduler or a worker (default: 30)",
-    "scratch": "A folder for the parts of a large graph that do not fit in memory (default: the "
+    "scratch": "A folder for what does not fit in memory, and for what workers share (default: the "
     "output's folder for prepare, and otherwise the system's temporary folder)",
     # What the graph means
     "probability": "A number, wc, trivalency, uniform:LOW,HIGH, normal:MEAN,DEVIATION, "
