@@ -51,7 +51,7 @@ def refusal(source, probability=1):
         ("FromIp,FromPort,ToIp,ToPort\n1,80,2,80\n", "FromIp", "ToIp", {(1, 2)}),
         ("10,red,20\n20,blue,30\n30,green,20\n", 1, 3, {(10, 20), (20, 30), (30, 20)}),
     ],
-    ids=lambda value: str(value)[:20],
+    ids=lambda value: str(sorted(value) if isinstance(value, set) else value)[:20],
 )
 def test_the_refusal_names_the_flags_that_work(text, source, target, expected, probability, save):
     path = save(text)

@@ -61,7 +61,7 @@ def test_flags_settle_a_doubt_but_a_list_of_python_is_none(save):
         {("7", "1,234"), ("8", "95")},
         {("oak", "[deleted]")},
     ],
-    ids=str,
+    ids=lambda edges: str(sorted(edges)),
 )
 def test_labels_that_only_look_like_lists(edges, save):
     assert pairs(save("".join(f"{source}\t{target}\n" for source, target in edges))) == edges
