@@ -74,4 +74,4 @@ def test_the_files(command, save, first, second, cell):
     parents = [row["parent"] for row in json.loads(Path("trace.json").read_text())]
     assert parents == [None, first] * 2
     assert pd.read_parquet("trace.parquet")["parent"].dropna().tolist() == [first] * 2
-    assert "two tables" in command(f"{line}.csv --per-vertex trace.csv").refusal()
+    assert "two outputs" in command(f"{line}.csv --per-vertex trace.csv").refusal()
