@@ -273,3 +273,13 @@ def test_a_few_labels_are_searched_for_and_found_as_many_are(monkeypatch):
     monkeypatch.setattr("difuser._clean.labels._SCANNED_PER_SEARCH", 0)
     assert graph.find(wanted).tolist() == scanned
     assert [graph.labels[at] for at in scanned if at >= 0] == [*names, "é", "9"]
+
+
+@pytest.mark.parametrize(
+    ("row", "words"), [("-,-", "'-'"), ("(id),Total", "'(id)' and 'Total'"), ("007,3", None)]
+)
+def test_a_stray_word_among_numbers_gets_a_note(save, row, words):
+    rows = "".join(f"{n},{7 * n % 30}\n" for n in range(30))
+    notes = load(save(f"source,target\n{row}\n{rows}"), 0.1).summary.notes
+    stray = [note for note in notes if note.startswith("All the labels are numbers")]
+    assert [f"numbers but {words}," in note for note in stray] == [True] * bool(words)

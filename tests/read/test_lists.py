@@ -74,3 +74,11 @@ def test_other_tables_are_told_how_to_split_them(cells, tmp_path):
     for source in frame, tmp_path / "edges":
         with pytest.raises(InputError, match="explode"):
             load(source)
+
+
+@pytest.mark.parametrize("spelling", ["{}.0", "{}E+00"])
+def test_a_spreadsheet_may_have_respelled_the_lone_numbers(save, spelling):
+    lists = {1: "2,3,4", 2: "3,4", 3: "4", 4: "1,2"}
+    rows = "".join(f"{spelling.format(vertex)}\t{cell}\n" for vertex, cell in lists.items())
+    expected = {(vertex, int(item)) for vertex, cell in lists.items() for item in cell.split(",")}
+    assert set(probabilities(load(save(f"node\tneighbours\n{rows}"), 0.1))) == expected

@@ -30,6 +30,7 @@ TEXT = pd.StringDtype("pyarrow")
 _TABLE_SLOTS_PER_LABEL = 8
 _SCANNED_PER_SEARCH = 4096  # the labels that Arrow hashes in the time of one search in Python
 _MOST_COMPARED = 1 << 20  # Beyond this, labels are not typed by hand.
+_MOST_STRAY_WORDS, _NUMBERS_A_STRAY_WORD = 2, 5  # One row has two endpoints.
 
 _building_table = threading.Lock()
 
@@ -138,10 +139,27 @@ def hashable(label: Any) -> Any:
     return tuple(map(hashable, label)) if isinstance(label, list) else label
 
 
-def look_alikes(labels: pd.Index) -> tuple[str, ...]:
-    """A note if labels differ only by what is usually a slip: Oak and oak, or 7.0 and 7."""
-    if labels.dtype != TEXT or len(labels) > _MOST_COMPARED:
+def doubts_about(labels: pd.Index) -> tuple[str, ...]:
+    """Notes on labels that are more likely slips than vertices."""
+    if labels.dtype != TEXT or not 0 < len(labels) <= _MOST_COMPARED:
         return ()
+    return _look_alikes(labels) + _stray_words(labels)
+
+
+def _stray_words(labels: pd.Index) -> tuple[str, ...]:
+    """A row of units or of totals leaves a word or two among labels that are numbers."""
+    is_number = pc.match_substring_regex(_as_text(labels), r"^\s*-?\pN+(\.0*)?\s*$")
+    words = labels[~is_number.to_numpy(zero_copy_only=False)]
+    if not 0 < len(words) <= min(_MOST_STRAY_WORDS, len(labels) // _NUMBERS_A_STRAY_WORD):
+        return ()
+    return (
+        f"All the labels are numbers but {' and '.join(map(repr, words))}, so they are read as "
+        "text. If a row of units or totals is the cause, delete it.",
+    )
+
+
+def _look_alikes(labels: pd.Index) -> tuple[str, ...]:
+    """A note if labels differ only by what is usually a slip: Oak and oak, or 7.0 and 7."""
     text = _as_text(labels)
     plain = pc.utf8_lower(pc.utf8_normalize(text, "NFKD"))
     plain = pc.replace_substring_regex(plain, r"\s+|\.0*$", "").dictionary_encode()

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from difuser._clean.csr_graph import CsrGraph
-from difuser._clean.labels import look_alikes
+from difuser._clean.labels import doubts_about
 from difuser._clean.rows import Tally
 from difuser._clean.scratch import open_space
 from difuser._cluster.graph import ClusterGraph, Part
@@ -96,7 +96,7 @@ def load(job: Job, reader: Reader, settings: Settings, hardware: Hardware) -> Cl
     rule = None if plan.probability.column else replace(plan.probability, once=False)
     return ClusterGraph(
         rows.labels,
-        plan.summarize(len(rows.labels), tally, look_alikes(rows.labels)),
+        plan.summarize(len(rows.labels), tally, doubts_about(rows.labels)),
         _without_gaps(job, builder, parts) if disk else parts,
         Weights(rule, settings.random_seed, any(each.has_repeats for each in cleaned), is_linear),
         reduce(np.add, (each.fingerprint for each in rows.facts)).tobytes(),

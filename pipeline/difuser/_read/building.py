@@ -17,7 +17,7 @@ import pyarrow as pa
 
 from difuser._clean.csr_graph import CsrGraph
 from difuser._clean.directions import Directions
-from difuser._clean.labels import distinct_labels, look_alikes, numbering, unite_labels
+from difuser._clean.labels import distinct_labels, doubts_about, numbering, unite_labels
 from difuser._clean.ranges import RangeCleaner
 from difuser._clean.rows import Rows, Tally, count_rows
 from difuser._clean.scratch import explaining_writes, require_disk
@@ -125,7 +125,7 @@ class _Builder:
             cleaner = RangeCleaner(runs, numbers, range(len(labels)), plan.probability, has_mirrors)
             by_target, merged = cleaner.in_edges(space, ThreadPool(cores()), watch)
         pa.system_memory_pool().release_unused()  # The threads' heaps still hold their batches.
-        summary = plan.summarize(len(labels), tally + merged, look_alikes(labels))
+        summary = plan.summarize(len(labels), tally + merged, doubts_about(labels))
         directions = Directions(lambda: by_target, None, summary.direction == "undirected", space)
         rule = None if plan.probability.column else replace(plan.probability, once=False)
         return CsrGraph(directions, labels, summary, rule, random_seed)

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from difuser._clean.spelling import whole_number
 from difuser._errors import InputError
 from difuser._read.columns import Columns
 from difuser._read.glimpse import Glimpse
@@ -86,6 +87,7 @@ def _find_mark(cells: Sequence[str], labels: set[str]) -> tuple[str, bool]:
             return mark, True
         items = [item for each in lists if len(each) > 1 or mark == "[" for item in each]
         vertices = labels | {each[0] for each in lists if len(each) == 1 and mark != "["}
+        vertices |= {str(n) for n in map(whole_number, vertices) if n is not None}  # 3.0 is 3
         known = sum(item in vertices for item in items) / max(len(items), 1)
         # The first rows of a large graph name few of its vertices, but numbers give a list away.
         numbered = all(map(str.isdecimal, (*items, *labels))) and len(set(map(len, lists))) > 1

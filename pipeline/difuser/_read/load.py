@@ -14,7 +14,7 @@ import pandas as pd
 
 from difuser._clean.csr_graph import CsrGraph
 from difuser._clean.graph import Graph
-from difuser._clean.labels import distinct_labels, look_alikes, unite_labels
+from difuser._clean.labels import distinct_labels, doubts_about, unite_labels
 from difuser._clean.merge import merge, merge_and_count
 from difuser._clean.parts import Part, count_reverses, number_rows, sort_in_place
 from difuser._clean.rows import Rows, Tally, count_rows
@@ -99,7 +99,7 @@ def _load_at_once(plan: Plan, random_seed: int, device: bool, keeps_counts: bool
     else:
         (edges, merged), counts = merge(part, plan.probability, tally, random_seed), None
     del part
-    summary = plan.summarize(len(labels), tally + merged, look_alikes(labels))
+    summary = plan.summarize(len(labels), tally + merged, doubts_about(labels))
     return Graph(edges.grouped(len(labels)), labels, summary, counts)
 
 

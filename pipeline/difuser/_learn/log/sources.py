@@ -81,8 +81,10 @@ def _open_object(source: Any, name: str) -> Table | None:
     if hasattr(source, "lazy") and hasattr(source, "collect_schema"):  # Polars, lazy or not
         source = source.lazy().collect().to_arrow()
     if hasattr(source, "partitions") and hasattr(source, "columns"):  # Dask: one part at a time
+        from dask.dataframe.utils import make_meta
+
         return _open_frames(
-            source._meta, lambda: (part.compute() for part in source.partitions), name
+            make_meta(source), lambda: (part.compute() for part in source.partitions), name
         )
     if hasattr(source, "iloc") and hasattr(source, "columns"):  # pandas or cuDF
         frame = source
